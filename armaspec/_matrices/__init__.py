@@ -1,0 +1,1 @@
+"""The nouns: validated, immutable descriptions of matrices."""

@@ -1,0 +1,92 @@
+"""What all nouns share, and what those with a fixed order add."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._limits import check_result_size
+from .._solvers.problem import Problem, Request
+
+
+class Source(ABC):
+    """An immutable family of matrices, one for each order."""
+
+    _default_order: int | None
+
+    @abstractmethod
+    def _problem(self, n: int, request: Request) -> Problem:
+        """The solver for the member of order n."""
+
+    def _is_real(self) -> bool:
+        return True
+
+    def _labels(self) -> dict[str, Any]:
+        """What results should say about their source, in their `attrs`."""
+        return {}
+
+    def _set(self, **fields: Any) -> None:
+        self.__dict__.update(fields)
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed. Build a new one.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+
+class Matrix(Source):
+    """A square matrix that stores only what defines it."""
+
+    _default_order: int
+    __array_ufunc__ = None  # makes `array @ matrix` come to __rmatmul__
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._default_order, self._default_order
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(float if self._is_real() else complex)
+
+    @abstractmethod
+    def _dense(self) -> NDArray[Any]: ...
+
+    @abstractmethod
+    def _product(self, x: NDArray[Any]) -> NDArray[Any]:
+        """The matrix times x, which is [n] or [n, k]."""
+
+    def toarray(self) -> NDArray[Any]:
+        """The dense matrix."""
+        check_result_size(self.shape[0] ** 2, "Use `@`, which needs no dense matrix.")
+        return self._dense()
+
+    def matvec(self, x: ArrayLike) -> NDArray[Any]:
+        """The matrix times a vector, or times each column of a 2-D array."""
+        return self._product(self._operand(x))
+
+    def rmatvec(self, x: ArrayLike) -> NDArray[Any]:
+        """The conjugate transpose times a vector, or times each column of a 2-D array."""
+        # Every matrix here is persymmetric: its transpose is itself with both axes reversed.
+        return self._product(self._operand(x)[::-1].conj())[::-1].conj()
+
+    def __matmul__(self, x: ArrayLike) -> NDArray[Any]:
+        return self.matvec(x)
+
+    def __rmatmul__(self, x: ArrayLike) -> NDArray[Any]:
+        return self.rmatvec(np.asarray(x).conj().T).conj().T
+
+    def _operand(self, x: ArrayLike) -> NDArray[Any]:
+        array = np.asarray(x)
+        if array.dtype.kind not in "biufc":
+            raise TypeError(
+                f"A matrix multiplies arrays of numbers, not a {type(x).__name__}. For a product "
+                "of two matrices, call .toarray() on the second."
+            )
+        if array.ndim not in (1, 2) or len(array) != self.shape[0]:
+            raise ValueError(
+                f"The matrix has shape {self.shape} and cannot multiply shape {array.shape}. "
+                f"Pass a vector or columns of length {self.shape[0]}."
+            )
+        return array.astype(np.result_type(array, float), copy=False)

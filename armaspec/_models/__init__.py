@@ -1,0 +1,1 @@
+"""statsmodels objects to generators. Nothing else in armaspec knows their insides."""

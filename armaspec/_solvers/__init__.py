@@ -1,0 +1,1 @@
+"""Solvers. They take and return arrays, and know nothing of frames or of statsmodels."""

@@ -1,0 +1,122 @@
+"""LAPACK on the two half-size blocks of a symmetric, centrosymmetric matrix.
+
+The split is that of Kostić and Voss, (2.6) and (2.9). Errors are small beside the norm only.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from .._errors import AccuracyError
+from .._limits import check_dense_order
+from . import threads
+from .problem import (
+    EPS,
+    EVEN,
+    ODD,
+    Complexes,
+    HermitianProblem,
+    Integers,
+    Reals,
+    Spectrum,
+    complex_log,
+    parity_order,
+    unfold,
+)
+
+
+def dense_seconds(n: int, vectors: bool = False) -> float:
+    """A rough time for both halves, to compare with other solvers' estimates."""
+    return (5e-5 + 1e-8 * n**2 + 7e-12 * n**3) * (3 if vectors else 1)
+
+
+def leading_toeplitz_rows(row: Reals) -> Reals:
+    both_sides = np.concatenate([row[:0:-1], row])
+    return np.lib.stride_tricks.sliding_window_view(both_sides, len(row))[::-1][: -(-len(row) // 2)]
+
+
+class DenseProblem(HermitianProblem):
+    """`leading_rows` returns the first ceil(n/2) rows of the matrix."""
+
+    def __init__(self, n: int, leading_rows: Callable[[], Reals], remedy: str) -> None:
+        check_dense_order(n, remedy)
+        self.n = n
+        self._leading_rows = leading_rows
+        self._values: list[Reals] | None = None
+
+    @classmethod
+    def toeplitz(cls, n: int, lags: Callable[[int], Reals], remedy: str) -> "DenseProblem":
+        return cls(n, lambda: leading_toeplitz_rows(lags(n)), remedy)
+
+    def _block(self, rows: Reals, parity: int) -> Reals:
+        order = parity_order(self.n, parity)
+        left, right = rows[:order, :order], rows[:order, ::-1][:, :order]
+        block = left - right if parity else left + right
+        if self.n % 2 and parity == EVEN:
+            block[-1] *= np.sqrt(0.5)
+            block[:, -1] *= np.sqrt(0.5)
+            block[-1, -1] = rows[-1, order - 1]
+        if not np.isfinite(block).all():
+            raise AccuracyError("The entries overflow float64. Rescale the matrix.")
+        return block
+
+    def _decompose(self, routine: Callable[[Reals], Any]) -> list[Any]:
+        rows = self._leading_rows()
+        return threads.call(
+            lambda stop: [routine(self._block(rows, p)) for p in (EVEN, ODD) if not stop[0]],
+            dense_seconds(self.n),
+        )
+
+    def _eigenvalues(self) -> list[Reals]:
+        return self._decompose(np.linalg.eigvalsh)
+
+    def _with_vectors(self) -> tuple[list[Reals], list[Reals]]:
+        pairs = self._decompose(np.linalg.eigh)
+        return [values for values, _ in pairs], [vectors for _, vectors in pairs]
+
+    def _by_parity(self) -> list[Reals]:
+        if self._values is None:
+            self._values = self._eigenvalues()
+        return self._values
+
+    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        (even, odd), bases = self._with_vectors() if vectors else (self._by_parity(), [])
+        values = np.concatenate([even, odd])
+        chosen = np.argsort(values, kind="stable")[first:last]
+        parities = (chosen >= len(even)).astype(np.int8)
+        if not vectors:
+            return Spectrum(values[chosen], parities)
+        columns = np.empty((self.n, len(chosen)), order="F")
+        for parity, coordinates in enumerate(bases):
+            mine = parities == parity
+            picked = coordinates[:, chosen[mine] - parity * len(even)]
+            columns[:, mine] = unfold(picked, self.n, parity)
+        return Spectrum(values[chosen], parities, columns)
+
+    def count_below(self, x: Reals) -> Integers:
+        even, odd = self._by_parity()
+        return np.asarray(np.searchsorted(even, x) + np.searchsorted(odd, x), np.int64)
+
+    def uncertainty(self, x: float) -> float:
+        return 8 * EPS * max(abs(values).max(initial=0) for values in self._by_parity())
+
+    def log_factors(self, x: NDArray[Any]) -> Complexes:
+        halves = self._by_parity()
+        return np.array([[complex_log(half - level).sum() for half in halves] for level in x])
+
+
+def toeplitz_product(column: NDArray[Any], row: NDArray[Any], x: NDArray[Any]) -> NDArray[Any]:
+    """The Toeplitz matrix times x [n] or [n, k], by a circulant embedding of a fast length."""
+    n = len(column)
+    if n <= 64:
+        return np.asarray(linalg.toeplitz(column, row) @ x)
+    kernel = np.concatenate([row[:0:-1], column])
+    used = np.flatnonzero(kernel)
+    reach = int(abs(used - (n - 1)).max(initial=0))
+    kernel = kernel[n - 1 - reach : n + reach].reshape(-1, *[1] * (x.ndim - 1))
+    from scipy.signal import fftconvolve  # slow to import
+
+    return np.asarray(fftconvolve(kernel, x, axes=0)[reach : reach + n])

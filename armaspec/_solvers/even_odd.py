@@ -1,0 +1,210 @@
+"""Counts, characteristic polynomials and a few eigenpairs of any symmetric Toeplitz matrix.
+
+Each pass of the Kostić-Voss recurrences takes O(n^2) time. A pass is made in float64 and, if a
+nearly singular leading block leaves it in doubt, again in double-double; if that is in doubt too,
+the level is moved or the dense solver answers.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from .._errors import AccuracyError
+from .._limits import check_quadratic_order
+from . import threads
+from .dense import DenseProblem, toeplitz_product
+from .native import kernels
+from .problem import (
+    EPS,
+    Complexes,
+    HermitianProblem,
+    Integers,
+    Reals,
+    Spectrum,
+    fold,
+    parity_order,
+    unfold,
+)
+
+_TRUSTED = 1e3  # a quotient this many times its rounding error has the right sign
+_RESIDUAL = 2e-14
+
+
+def pass_seconds(n: int) -> float:
+    return 5e-6 + 4e-8 * n + 1e-10 * n**2
+
+
+class _Breakdown(Exception):
+    """Leading blocks are singular beyond what double-double can pass."""
+
+
+class _Pass(NamedTuple):
+    x: float
+    counts: tuple[int, int]
+    logs: tuple[complex, complex]
+
+    @property
+    def rank(self) -> int:
+        return sum(self.counts)
+
+
+class EvenOddProblem(HermitianProblem):
+    def __init__(self, lags: Reals) -> None:
+        self.n = len(lags)
+        check_quadratic_order(self.n, "Fit an ARMA model, whose cost does not depend on n.")
+        self._scale = 2.0 ** (math.frexp(abs(lags).max())[1] - 1)
+        self._lags = row = lags / self._scale
+        # The matrix is a leading block of this circulant, whose eigenvalues enclose its own.
+        circulant = np.fft.rfft(np.concatenate([row, row[-1:], row[:0:-1]])).real
+        self._norm = float(abs(circulant).max()) or 1.0
+        self._lowest = float(circulant.min()) - 0.00137 * self._norm
+        self._highest = float(circulant.max()) + 0.00291 * self._norm
+        self._floor = self._norm * EPS / 8
+
+    def _dense(self) -> DenseProblem:
+        remedy = "The recursion broke down on singular leading blocks; add a small diagonal shift."
+        return DenseProblem.toeplitz(self.n, lambda _: self._lags * self._scale, remedy)
+
+    def _sweep(
+        self, x: complex, wide: bool, low_part: float = 0, vector: Reals | None = None
+    ) -> tuple[tuple[int, int], tuple[complex, complex], float, float]:
+        return threads.call(
+            lambda stop: kernels.even_odd_sweep(self._lags, x, low_part, wide, vector, stop),
+            pass_seconds(self.n) * (10 if wide else 1),
+        )
+
+    def _read(self, x: float, wide: bool, least_margin: float = _TRUSTED) -> _Pass:
+        for precise in (True,) if wide else (False, True):
+            # The low part steps off levels at which a leading block is exactly singular.
+            counts, logs, margin, _ = self._sweep(x, precise, -1e-17 * self._norm)
+            if margin > least_margin:
+                return _Pass(x, counts, logs)
+        raise _Breakdown
+
+    def uncertainty(self, x: float) -> float:
+        return 2e-14 * self._norm * self._scale
+
+    def count_below(self, x: Reals) -> Integers:
+        return np.array([self._count(level) for level in x], np.int64)
+
+    def _count(self, level: float) -> int:
+        x = level / self._scale
+        if not self._lowest < x < self._highest:
+            return self.n if x > self._lowest else 0
+        # Strictly below: an eigenvalue that x hits exactly must not be counted.
+        for wide, step in ((False, 0), (True, 1e-22), (True, 1e-14)):
+            counts, _, *margins = self._sweep(x, wide, -step * (abs(x) or self._norm))
+            if min(margins) > _TRUSTED:
+                return sum(counts)
+        below = level - 4 * EPS * self._norm * self._scale
+        return int(self._dense().count_below(np.array([below]))[0])
+
+    def log_factors(self, x: NDArray[Any]) -> Complexes:
+        orders = np.array([parity_order(self.n, parity) for parity in (0, 1)])
+        logs = np.empty((len(x), 2), complex)
+        dense = None
+        for row, level in enumerate(x):
+            for wide in (False, True):
+                _, found, margin, last_margin = self._sweep(level / self._scale, wide)
+                if margin > 1e11 and (wide or last_margin > 1e11):
+                    logs[row] = np.array(found) + orders * math.log(self._scale)
+                    break
+            else:
+                dense = dense or self._dense()
+                logs[row] = dense.log_factors(x[row : row + 1])[0]
+        return logs
+
+    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        # In float64 a pass can mislead near an eigenvalue; the vectors' residuals would show it.
+        for wide in (False, True):
+            try:
+                found = list(self._eigenvalues(first, last, wide))
+                values = np.array([value for value, _ in found])
+                parities = np.array([parity for _, parity in found], np.int8)
+                columns = self._eigenvectors(values, parities, wide)
+                return Spectrum(values * self._scale, parities, columns if vectors else None)
+            except _Breakdown:
+                continue
+        return self._dense().solve(first, last, vectors)
+
+    def _eigenvalues(self, first: int, last: int, wide: bool) -> Iterator[tuple[float, int]]:
+        """Bisects on the count until a bracket holds one eigenvalue, or cannot be cut."""
+        orders = (parity_order(self.n, 0), parity_order(self.n, 1))
+        unknown = (complex("nan"), complex("nan"))
+        brackets = [(_Pass(self._lowest, (0, 0), unknown), _Pass(self._highest, orders, unknown))]
+        while brackets:
+            low, high = brackets.pop()
+            if max(low.rank, first) >= min(high.rank, last):
+                continue
+            holds = [high.counts[parity] - low.counts[parity] for parity in (0, 1)]
+            width = high.x - low.x
+            if width <= max(2 * EPS * max(abs(low.x), abs(high.x)), self._floor):
+                for place in range(max(first - low.rank, 0), min(last, high.rank) - low.rank):
+                    parity = place % 2 if place < 2 * min(holds) else int(holds[1] > holds[0])
+                    yield low.x + width / 2, parity
+                continue
+            parity = holds[1] and 1
+            if sum(holds) == 1 and abs(high.logs[parity].real - low.logs[parity].real) < 8:
+                yield self._root(low, high, parity, wide), parity
+                continue
+            middle = self._cut(low, high, wide)
+            brackets += [(middle, high), (low, middle)]
+
+    def _cut(self, low: _Pass, high: _Pass, wide: bool) -> _Pass:
+        # A cluster is narrow by the time that it upsets the passes. Then any answer will do,
+        # since its vectors are checked.
+        margin = 0 if wide and high.x - low.x < 1e-9 * self._norm else _TRUSTED
+        for share in (0.4987, 0.3711, 0.6823):
+            try:
+                middle = self._read(low.x + share * (high.x - low.x), wide, margin)
+            except _Breakdown:
+                continue
+            even, odd = (min(max(middle.counts[p], low.counts[p]), high.counts[p]) for p in (0, 1))
+            return middle._replace(counts=(even, odd))
+        raise _Breakdown
+
+    def _root(self, low: _Pass, high: _Pass, parity: int, wide: bool) -> float:
+        known = {low.x: low, high.x: high}
+
+        def polynomial(x: float) -> float:
+            here = known.get(x) or self._read(x, wide, least_margin=0)
+            size = math.exp(min(here.logs[parity].real - low.logs[parity].real, 700))
+            return -size if here.counts[parity] > low.counts[parity] else size
+
+        return float(optimize.brentq(polynomial, low.x, high.x, xtol=self._floor, rtol=4 * EPS))
+
+    def _eigenvectors(self, values: Reals, parities: NDArray[np.int8], wide: bool) -> Reals:
+        """Inverse iteration, each vector kept orthogonal to those of its parity before it."""
+        n, row = self.n, self._lags
+        columns = np.zeros((n, len(values)), order="F")
+        starts = np.random.default_rng(0)
+        for index, (value, parity) in enumerate(zip(values, parities, strict=True)):
+            earlier = fold(columns[:, :index][:, parities[:index] == parity], n, parity)
+            coordinates = starts.standard_normal((len(earlier), 1))
+            vector = unfold(coordinates, n, parity)
+            for step in range(8):
+                offset = self._norm * EPS * (0.5 + step)
+                solution = vector[:, 0].copy()
+                if not self._sweep(value - offset, wide, vector=solution)[2] > 0:
+                    continue
+                mirrored = solution + (-1 if parity else 1) * solution[::-1]
+                coordinates = fold(mirrored[:, None], n, parity)
+                for _ in range(2):
+                    coordinates -= earlier @ (earlier.T @ coordinates)
+                length = np.linalg.norm(coordinates)
+                if not 0 < length < np.inf:
+                    continue
+                vector = unfold(coordinates / length, n, parity)
+                residual = np.linalg.norm(toeplitz_product(row, row, vector) - value * vector)
+                if residual <= _RESIDUAL * self._norm:
+                    break
+                if step == 2 and not wide:
+                    raise _Breakdown
+            else:
+                raise _Breakdown
+            columns[:, index] = vector[:, 0]
+        return columns

@@ -1,0 +1,48 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Reals = NDArray[np.float64]
+_Pair = tuple[float, float]
+
+def instruction_sets() -> list[str]: ...
+def polynomial_zeros(coefficients: _Reals) -> tuple[_Reals, _Reals]: ...
+def continue_recurrence(a: _Reals, known: _Reals, parts: _Reals, stop: bytearray) -> None: ...
+def even_odd_sweep(
+    lags: _Reals, x: complex, low_part: float, wide: bool, vector: _Reals | None, stop: bytearray
+) -> tuple[tuple[int, int], tuple[complex, complex], float, float]: ...
+def tridiagonalize(lags: _Reals, parity: int, stop: bytearray) -> _Reals: ...
+def bisect_values(
+    form: _Reals, values: _Reals, error: float, floor: float, stop: bytearray
+) -> None: ...
+
+class Symbol:
+    degree: int
+    edges: list[_Pair]
+    extremes: list[_Pair]
+    def __init__(
+        self,
+        alphas: _Reals,
+        betas: _Reals,
+        doubled: bool,
+        at_nyquist: int,
+        gain: _Pair,
+        stationary: bool,
+    ) -> None: ...
+    def solve(
+        self,
+        n: int,
+        first: int,
+        shift: float,
+        scale: float,
+        values: _Reals,
+        parities: NDArray[np.int8],
+        levels: _Reals | None,
+        stop: bytearray,
+    ) -> None: ...
+    def count(self, n: int, levels: _Reals, counts: NDArray[np.int64], stop: bytearray) -> None: ...
+    def log_determinants(
+        self, n: int, levels: _Reals, logs: NDArray[np.complex128], losses: _Reals, stop: bytearray
+    ) -> None: ...
+    def eigenvector_halves(
+        self, n: int, level: _Pair, parity: int, out: _Reals, stop: bytearray
+    ) -> None: ...

@@ -1,0 +1,49 @@
+// exp(i pi x) and 2^x in lanes, by Taylor series after an exact reduction of the argument.
+#pragma once
+
+#include <array>
+
+#include "complex.hpp"
+
+namespace armaspec {
+
+// rate^k / k!
+constexpr std::array<double, 23> taylor_terms(long double rate) {
+    std::array<double, 23> terms{};
+    long double term = 1;
+    for (int k = 0; k < 23; k++) {
+        terms[k] = double(term);
+        term *= rate / (k + 1);
+    }
+    return terms;
+}
+
+// exp(i pi x) for |x| <= 1/2. TERMS = 11 gives full precision and 6 gives 5e-7.
+template <int TERMS = 11>
+INLINE ComplexLanes small_turn(Lanes x) {
+    constexpr auto terms = taylor_terms(3.14159265358979323846264338L);
+    Lanes square = -(x * x), cosine = terms[2 * TERMS - 2], sine = terms[2 * TERMS - 1];
+#pragma GCC unroll 12
+    for (int k = TERMS - 2; k >= 0; k--) {
+        cosine = madd(cosine, square, terms[2 * k]);
+        sine = madd(sine, square, terms[2 * k + 1]);
+    }
+    return {cosine, sine * x};
+}
+
+template <int TERMS = 11>
+INLINE ComplexLanes turn(Lanes x) {
+    Lanes whole = nearest(x);
+    ComplexLanes z = small_turn<TERMS>(x - whole);
+    return {flip(z.re, whole), flip(z.im, whole)};
+}
+
+INLINE Lanes exp2(Lanes x) {
+    constexpr auto terms = taylor_terms(0.693147180559945309417232121L);
+    Lanes whole = nearest(x), rest = x - whole, value = terms[13];
+#pragma GCC unroll 13
+    for (int k = 12; k >= 0; k--) value = madd(value, rest, terms[k]);
+    return value * power_of_two(whole);
+}
+
+}  // namespace armaspec

@@ -1,0 +1,29 @@
+# Declarations that every binding shares. A wide number crosses as two doubles, high part first.
+
+from libc.stdint cimport int64_t
+from libcpp cimport bool as cbool
+
+import numpy as np
+
+
+cdef extern from "native/complex.hpp" namespace "armaspec" nogil:
+    ctypedef struct WideReal:
+        double hi, lo
+
+    ctypedef struct WideComplex:
+        WideReal re, im
+
+    ctypedef struct Complex:
+        double re, im
+
+
+cdef WideReal wide_real(pair) except *:
+    cdef WideReal out
+    out.hi, out.lo = pair
+    return out
+
+
+cdef int require(bint holds) except -1:
+    if not holds:
+        raise ValueError("an array passed to a kernel has the wrong shape")
+    return 0

@@ -1,0 +1,112 @@
+// Wide<T>: a number held as the unevaluated sum of two T, good to about 31 digits (Dekker 1971).
+// The error-free steps need -ffp-contract=off and no -ffast-math.
+#pragma once
+
+#include <type_traits>
+
+#include "lanes.hpp"
+
+namespace armaspec {
+
+constexpr double WIDE_EPS = EPS * EPS;
+
+template <class T>
+struct Wide {
+    T hi, lo;
+    Wide() = default;
+    INLINE Wide(T high, T low) : hi(high), lo(low) {}
+    template <class U, class = std::enable_if_t<std::is_convertible_v<U, T>>>
+    INLINE Wide(U value) : hi(value), lo(0.0) {}
+    template <class U>
+    INLINE Wide(const Wide<U>& other) : hi(other.hi), lo(other.lo) {}
+
+    static INLINE Wide ordered_sum(T large, T small) {
+        T total = large + small;
+        return {total, small - (total - large)};
+    }
+    static INLINE Wide exact_sum(T a, T b) {
+        T total = a + b, part = total - a;
+        return {total, (a - (total - part)) + (b - part)};
+    }
+    static INLINE Wide exact_product(T a, T b) {
+        T product = a * b;
+        if constexpr (FUSED) return {product, madd(a, b, -product)};
+        T a_cut = a * 134217729.0, a_top = a_cut - (a_cut - a), a_rest = a - a_top;
+        T b_cut = b * 134217729.0, b_top = b_cut - (b_cut - b), b_rest = b - b_top;
+        return {product,
+                ((a_top * b_top - product) + a_top * b_rest + a_rest * b_top) + a_rest * b_rest};
+    }
+
+    // The error of a sum is relative to its operands, as if they had been rounded to 31 digits.
+    friend INLINE Wide operator+(Wide a, Wide b) {
+        Wide total = exact_sum(a.hi, b.hi);
+        return ordered_sum(total.hi, total.lo + (a.lo + b.lo));
+    }
+    friend INLINE Wide operator-(Wide a) { return {-a.hi, -a.lo}; }
+    friend INLINE Wide operator-(Wide a, Wide b) { return a + -b; }
+    friend INLINE Wide operator*(Wide a, Wide b) {
+        Wide product = exact_product(a.hi, b.hi);
+        return ordered_sum(product.hi, madd(a.hi, b.lo, madd(a.lo, b.hi, product.lo)));
+    }
+    friend INLINE Wide operator/(Wide a, Wide b) {
+        T first = a.hi / b.hi;
+        return ordered_sum(first, (a - b * Wide(first)).hi / b.hi);
+    }
+    // a b + c d, with one normalisation in place of three.
+    friend INLINE Wide dot(Wide a, Wide b, Wide c, Wide d) {
+        Wide left = exact_product(a.hi, b.hi), right = exact_product(c.hi, d.hi);
+        left.lo = madd(a.hi, b.lo, madd(a.lo, b.hi, left.lo));
+        right.lo = madd(c.hi, d.lo, madd(c.lo, d.hi, right.lo));
+        return left + right;
+    }
+};
+
+using WideReal = Wide<double>;
+using WideLanes = Wide<Lanes>;
+
+INLINE double dot(double a, double b, double c, double d) { return madd(a, b, c * d); }
+INLINE Lanes dot(Lanes a, Lanes b, Lanes c, Lanes d) { return madd(a, b, c * d); }
+
+// The leading part of any real type.
+INLINE double head(double x) { return x; }
+INLINE Lanes head(Lanes x) { return x; }
+template <class T>
+INLINE T head(Wide<T> x) { return x.hi; }
+
+// x times a power of two, which is exact.
+INLINE double scaled(double x, double factor) { return x * factor; }
+INLINE Lanes scaled(Lanes x, Lanes factor) { return x * factor; }
+template <class T>
+INLINE Wide<T> scaled(Wide<T> x, T factor) { return {x.hi * factor, x.lo * factor}; }
+
+template <class R>
+constexpr bool is_wide = std::is_same_v<R, WideReal> || std::is_same_v<R, WideLanes>;
+template <class R>
+constexpr double precision_of = is_wide<R> ? WIDE_EPS : EPS;
+
+template <class R, class T>
+INLINE R rounded(Wide<T> x) {
+    if constexpr (is_wide<R>) return x;
+    else return x.hi;
+}
+
+// a + b to the full relative accuracy of R, however much cancels.
+template <class R, class T>
+INLINE R rounded_sum(Wide<T> a, Wide<T> b) {
+    if constexpr (is_wide<R>) return a + b;
+    else return (a.hi + b.hi) + (a.lo + b.lo);
+}
+
+template <class M, class T>
+INLINE Wide<T> select(M which, Wide<T> yes, Wide<T> no) {
+    return {select(which, yes.hi, no.hi), select(which, yes.lo, no.lo)};
+}
+
+INLINE bool operator<(WideReal a, WideReal b) { return (a - b).hi < 0; }
+INLINE WideReal lane_of(const WideLanes& x, int lane) { return {x.hi[lane], x.lo[lane]}; }
+INLINE void set_lane(WideLanes& x, int lane, WideReal value) {
+    set_lane(x.hi, lane, value.hi);
+    set_lane(x.lo, lane, value.lo);
+}
+
+}  // namespace armaspec

@@ -1,0 +1,1 @@
+"""The solver for rationally generated symmetric Toeplitz matrices (Trench 1987)."""

@@ -1,0 +1,59 @@
+// The even and odd factors of det(T - x I): Trench (1987), Theorem 1, in the letters of symbol.hpp.
+// With Q = prod (1 + s_j)/(1 + a_j), lead = f(pi) - x, and h the order of the factor,
+//   det = lead^h Q^n det(I +- K) prod_{i,j} (a_i + s_j)
+//         / (2^m prod_{i<j} (s_i + s_j)(a_i + a_j) * (prod a_j if even, prod s_j if odd)).
+// The identity is algebraic, so it holds for complex x and for zeros of A inside the disc.
+#pragma once
+
+#include "scattering.hpp"
+
+namespace armaspec {
+
+// levels: [total]. logs: [total, 2], complex logarithms. losses: [total], by how much cancellation
+// in det(I +- K) multiplies the rounding error of wide arithmetic.
+inline void log_determinants(const Symbol& symbol, int64_t n, const WideComplex* levels, int64_t total,
+                             Complex* logs, double* losses, const unsigned char* stop) {
+    const int m = symbol.m;
+    Modes modes(symbol);
+    Scattering<WideLanes> scattering;
+    std::vector<WideComplexLanes> powers(m), a(symbol.a.begin(), symbol.a.end());
+    for (int64_t first = 0; first < total; first += WIDTH) {
+        StopFlag{stop}.check();
+        WideComplexLanes x;
+        for (int lane = 0; lane < WIDTH; lane++) set_lane(x, lane, levels[min(first + lane, total - 1)]);
+        modes.solve(x);
+        const auto& s = modes.s;
+        for (int j = 0; j < m; j++) powers[j] = power(z_of(s[j]), n);
+        scattering.assemble(modes, powers.data());
+
+        Product<WideLanes> ratio, shared, growth{modes.lead};
+        for (int j = 0; j < m; j++) {
+            WideComplexLanes factor = (1.0 + s[j]) / (1.0 + a[j]);
+            ratio.multiply(factor, j);
+            growth.multiply(factor * factor, 3);
+            for (int i = 0; i < m; i++) {
+                shared.multiply(a[i] + s[j], 3);
+                if (i < j) shared.multiply(inverse((s[i] + s[j]) * (a[i] + a[j])), 3);
+            }
+        }
+        Lanes smallest = 1.0, largest = 1.0;
+        for (int parity = 0; parity < 2; parity++) {
+            scattering.eliminate(1.0 - 2 * parity);
+            Product<WideLanes> rest = shared;
+            for (int j = 0; j < m; j++) {
+                rest.multiply(scattering.pivots[j] / scaled(parity ? s[j] : a[j], Lanes(2.0)), 3);
+                smallest = min(size(scattering.pivots[j]), smallest);
+                largest = max(size(scattering.pivots[j]), largest);
+            }
+            int64_t h = parity ? n / 2 : n - n / 2;
+            for (int lane = 0; lane < min<int64_t>(WIDTH, total - first); lane++) {
+                logs[2 * (first + lane) + parity] = times(growth.logarithm(lane), double(h)) +
+                                                    times(ratio.logarithm(lane), double(n - 2 * h)) +
+                                                    rest.logarithm(lane);
+                losses[first + lane] = largest[lane] / smallest[lane];
+            }
+        }
+    }
+}
+
+}  // namespace armaspec

@@ -1,0 +1,224 @@
+// The eigenvalues of a range of ranks: finds their bands, narrows them down, and hands each cell
+// to a panel where that pays. The rest is solved on the exact count.
+#pragma once
+
+#include "panel.hpp"
+
+namespace armaspec {
+
+class RankSolver {
+public:
+    RankSolver(const Symbol& symbol, int64_t n, const Output& output, bool use_panels, StopFlag stop)
+        : symbol(symbol), output(output), use_panels(use_panels), exact(symbol, n, stop), panel(exact, output),
+          edges(symbol.edges) {}
+
+    void run() {
+        drop_empty_bands();
+        int64_t n = exact.n;
+        Probe bottom{0, {0, 0}, {UNKNOWN, UNKNOWN}, -1};
+        Probe top{0, {double(n - n / 2), double(n / 2)}, {UNKNOWN, UNKNOWN}, -1};
+        std::vector<Cell> cells;
+        locate(0, int(edges.size()), bottom, top, cells);
+        Search<RankSolver>(*this, output).run(cells);
+    }
+
+    // The Source interface of Search.
+    WideReal edge(const Cell& cell) const { return edges[cell.edge]; }
+
+    void contradicted(const Cell& cell, double value) const {
+        if (abs(value) > 1e-5 && cell.width() > 1e4 * tolerance(cell))
+            throw Inaccurate("the count of eigenvalues fell as the level rose");
+    }
+
+    bool plan(const Cell& cell, std::vector<double>& points) {
+        if (cell.low.v <= 0 && cell.high.v >= 0) {
+            approach_edge(cell, points);
+            return false;
+        }
+        const double low = abs(level(cell, cell.low.v)), high = abs(level(cell, cell.high.v));
+        const double ratio = max(low, high) / min(low, high), holds = cell.holds();
+        if (ratio <= 8 && cell.isolated()) return true;
+        if (cell.width() <= 4 * tolerance(cell)) {
+            output.put_multiple(cell, edge(cell), cell.at(0.5));
+        } else if (ratio > 8) {
+            cut_geometrically(cell, ratio, points);
+        } else if (holds > 1.25 * output.wanted(cell) + 16) {
+            aim(cell, points);
+        } else if (holds > LARGEST_PANEL) {
+            cut_evenly(cell, int(holds / (0.7 * LARGEST_PANEL)) + 1, points);
+        } else if (use_panels && holds >= SMALLEST_PANEL && cell.width() > 1e6 * tolerance(cell)) {
+            for (int lane = 0; lane < WIDTH; lane++) start(lane, cell, cell.at((lane + 0.5) / WIDTH));
+            double miss = panel.attempt(cell, edge(cell));
+            if (!(miss <= 1)) cut_evenly(cell, miss < 1e6 ? 2 : 3, points);
+        } else {
+            cut_evenly(cell, min(isolating_pieces(cell), 1024), points);
+        }
+        return false;
+    }
+
+    void probe(const Cell* const* cells, Lanes v, Probe* probes) {
+        WideLanes anchors;
+        for (int lane = 0; lane < WIDTH; lane++) {
+            set_lane(anchors, lane, edge(*cells[lane]));
+            start(lane, *cells[lane], v[lane]);
+        }
+        read(anchors, v, probes);
+    }
+
+    Lanes solve(const Cell* cells, Lanes sign, Lanes low, Lanes high, Lanes at_low, Lanes at_high) {
+        WideLanes anchors;
+        for (int lane = 0; lane < WIDTH; lane++) {
+            set_lane(anchors, lane, edge(cells[lane]));
+            start(lane, cells[lane], cells[lane].at(abs(at_low[lane]) < abs(at_high[lane]) ? 0.3 : 0.7));
+        }
+        auto function = [&](Lanes v) { return exact.value(anchors + WideLanes::exact_product(v, abs(v)), sign); };
+        Lanes slope, tolerances = each_lane([&](int lane) { return tolerance(cells[lane]); });
+        Lanes v = close_in(function, low, high, at_low, at_high, tolerances, slope);
+        // The value's imaginary part is a sample of its rounding error.
+        Lanes error = min(exact.residual / abs(slope), high - low) * abs(v);
+        if (!all(error <= (abs(anchors.hi) + v * v) * 1e-11 + floor))
+            throw Inaccurate("rounding in the determinant hides an eigenvalue");
+        return v;
+    }
+
+private:
+    static constexpr double SMALLEST_PANEL = 10, LARGEST_PANEL = 8192;
+
+    const Symbol& symbol;
+    const Output& output;
+    const bool use_panels;
+    ExactCount exact;
+    Panel panel;
+    std::vector<WideReal> edges;
+    std::vector<WideComplex> seeds;  // the modes of every probe so far, m to each
+    // Near zero, an indefinite matrix has absolute accuracy only.
+    const double floor = edges.front().hi < 0 && edges.back().hi > 0
+                             ? 1e-26 * max(-edges.front().hi, edges.back().hi) : 0;
+
+    double level(const Cell& cell, double v) const { return edge(cell).hi + v * abs(v); }
+
+    double tolerance(const Cell& cell) const {
+        double v = max(abs(cell.low.v), abs(cell.high.v)), anchor = abs(edge(cell).hi);
+        double for_value = output.levels ? 0 : min(EPS * anchor / (16 * v), 1e-10 * v);
+        return max({EPS * v, for_value, symbol.resolution(anchor) / (100 * v)});
+    }
+
+    // Modes about to meet are a poor start, so the end nearer the edge serves only close to it.
+    void start(int lane, const Cell& cell, double v) {
+        auto distance = [&](const Probe& end) {
+            if (end.seed < 0) return INF;
+            return abs(std::log(abs(end.v / v))) + (end.v * v < 0 ? 100 : 0);
+        };
+        const Probe& end = distance(cell.low) < distance(cell.high) ? cell.low : cell.high;
+        if (end.seed >= 0) exact.modes.start_from(lane, &seeds[size_t(end.seed) * symbol.m]);
+    }
+
+    void read(WideLanes anchors, Lanes v, Probe* probes) {
+        Reading reading = exact.read(anchors + WideLanes::exact_product(v, abs(v)));
+        for (int lane = 0; lane < WIDTH; lane++) {
+            probes[lane] = probe_of(reading, v, lane, int(seeds.size() / symbol.m));
+            for (const auto& t : exact.modes.t) seeds.push_back(lane_of(t, lane));
+        }
+    }
+
+    // Rounded MA unit roots leave bands far below the smallest eigenvalue, where the determinant
+    // cancels badly. A unit vector has at most the share `length` of its energy where f < x, so
+    // for f >= 0 and length < 1/2 every eigenvalue exceeds x/2.
+    void drop_empty_bands() {
+        if (edges.front().hi < 0) return;
+        size_t count = edges.size();
+        for (size_t j = count - 2; j > 0 && j < count; j--) {
+            if (edges[j].hi > 1e-12 * edges[j + 1].hi && edges[j].hi > 1e-20 * edges.back().hi) continue;
+            exact.prepare(edges[j] * 4.0137);
+            if (exact.length[0] >= 0.5) continue;
+            edges.erase(edges.begin() + 1, edges.begin() + j + 1);
+            return;
+        }
+    }
+
+    // Each edge owns the levels up to the middles of its two bands. Edges [from, to) lie between
+    // the probes `low` and `high`; this adds the cells of those that hold wanted ranks.
+    void locate(int from, int to, Probe low, Probe high, std::vector<Cell>& cells) {
+        constexpr double SHARE = 0.4987;
+        auto band = [&](int above) { return (edges[above] - edges[above - 1]).hi; };
+        if (output.wanted({low, high, from}) <= 0) return;
+        if (to - from == 1) {
+            if (from > 0) low.v = -sqrt((1 - SHARE) * band(from));
+            cells.push_back({low, high, from});
+            return;
+        }
+        int stops = min(WIDTH, to - from - 1), above[WIDTH];
+        WideLanes anchors;
+        Lanes v;
+        for (int lane = 0; lane < WIDTH; lane++) {
+            above[lane] = from + (to - from) * (min(lane, stops - 1) + 1) / (stops + 1);
+            set_lane(anchors, lane, edges[above[lane] - 1]);
+            set_lane(v, lane, sqrt(SHARE * band(above[lane])));
+        }
+        Probe probes[WIDTH];
+        read(anchors, v, probes);
+        for (int i = 0; i < stops; i++) {
+            for (int parity = 0; parity < 2; parity++)
+                if (probes[i].count[parity] < low.count[parity] || probes[i].count[parity] > high.count[parity])
+                    throw Inaccurate("the count of eigenvalues fell as the level rose");
+            locate(from, above[i], low, probes[i], cells);
+            from = above[i], low = probes[i];
+        }
+        locate(from, to, low, high, cells);
+    }
+
+    // The determinant is singular at the edge itself: leave round it a cell that is likely empty.
+    void approach_edge(const Cell& cell, std::vector<double>& points) const {
+        const double closest = sqrt(max({symbol.resolution(edge(cell)), floor, 1e-290}));
+        const double shrink = max(0.987 / (2 * cell.holds() + 4), 1e-4);
+        size_t before = points.size();
+        if (cell.low.v < -2 * closest) points.push_back(min(cell.low.v * shrink, -closest));
+        if (cell.high.v > 2 * closest) points.push_back(max(cell.high.v * shrink, closest));
+        if (points.size() > before) return;
+        if (closest < 1e-140) throw Inaccurate("the smallest eigenvalues lie below the range of float64");
+        output.put_multiple(cell, edge(cell), (cell.high.v > 0 ? closest : -closest) / 2);
+    }
+
+    // Levels within a cell stay within a factor of 8, so that errors are relative to each.
+    void cut_geometrically(const Cell& cell, double ratio, std::vector<double>& points) const {
+        const int pieces = int(min(std::log(ratio) / std::log(6.0), 7.0)) + 1;
+        const double low = level(cell, cell.low.v), high = level(cell, cell.high.v);
+        for (int i = 1; i < pieces; i++) {
+            double offset = low * std::pow(high / low, double(i) / pieces) - edge(cell).hi;
+            points.push_back(std::copysign(sqrt(abs(offset)), offset));
+        }
+    }
+
+    // The count is nearly linear in v: cut just outside the wanted ranks, with margins of several
+    // sizes, and in the middle in case it is not.
+    void aim(const Cell& cell, std::vector<double>& points) const {
+        const double holds = cell.holds(), base = cell.low.rank();
+        size_t before = points.size();
+        points.push_back(cell.at(0.4863));
+        for (double margin : {2.1, 3.3 + sqrt(holds) / 2, 6.7 + holds / 32})
+            for (double rank : {double(output.first) - margin, double(output.last) + margin})
+                if (rank > base && rank < base + holds) points.push_back(cell.at((rank - base) / holds));
+        std::sort(points.begin() + before, points.end());
+    }
+};
+
+inline void solve_ranks(const Symbol& symbol, int64_t n, const Output& output, bool use_panels,
+                        const unsigned char* stop) {
+    RankSolver(symbol, n, output, use_panels, {stop}).run();
+}
+
+// levels: [total], inside the range of f. counts: [total, 2], even and odd.
+inline void count_levels(const Symbol& symbol, int64_t n, const WideReal* levels, int64_t total,
+                         int64_t* counts, const unsigned char* stop) {
+    ExactCount exact(symbol, n, {stop});
+    for (int64_t first = 0; first < total; first += WIDTH) {
+        WideLanes x;
+        for (int lane = 0; lane < WIDTH; lane++) set_lane(x, lane, levels[min(first + lane, total - 1)]);
+        Reading reading = exact.read(x);
+        for (int lane = 0; lane < min<int64_t>(WIDTH, total - first); lane++)
+            for (int parity = 0; parity < 2; parity++)
+                counts[2 * (first + lane) + parity] = int64_t(reading.count[parity][lane]);
+    }
+}
+
+}  // namespace armaspec

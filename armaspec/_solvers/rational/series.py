@@ -1,0 +1,63 @@
+"""The coefficients t_k of C(z)/(A(z)A(1/z)): Trench (1987), (2) to (5).
+
+The series of 1/(A(z)A(1/z)) solves the Yule-Walker equations whether or not A is stable. Near
+repeated unit roots they lose any number of digits, so they are solved in decimal arithmetic at a
+precision that is doubled until two answers agree.
+"""
+
+import decimal
+from decimal import Decimal
+from fractions import Fraction
+
+from ..._errors import AccuracyError
+from ..polynomials import Exact
+
+
+def leading_terms(c: Exact, a: Exact, factor: Fraction, count: int) -> list[tuple[float, float]]:
+    """High and low parts of factor * t_k for k < count; c holds c_0 .. c_p."""
+    previous: list[Decimal] = []
+    for digits in (50, 100, 200, 400, 800, 1600):
+        with decimal.localcontext(decimal.Context(prec=digits)):
+            inverse = _inverse_series(a, count + len(c) - 1, digits)
+            weight = Decimal(factor.numerator) / (factor.denominator * a[0] ** 2)
+            taps = [(j, weight * value) for j, value in enumerate(c) if value]
+            taps += [(-j, value) for j, value in taps if j]
+            terms = [
+                sum((value * inverse[abs(k - j)] for j, value in taps), Decimal(0))
+                for k in range(count)
+            ]
+            tolerance = max(map(abs, terms)).scaleb(-24)
+            if previous and all(abs(x - y) <= tolerance for x, y in zip(terms, previous, strict=True)):
+                return [_split(term) for term in terms]
+        previous = terms
+    raise AccuracyError(
+        "The autocovariances did not settle at 1600 digits. Check A for zeros next to the unit "
+        "circle."
+    )
+
+
+def _split(value: Decimal) -> tuple[float, float]:
+    high = float(value)
+    return high, float(value - Decimal(high))
+
+
+def _inverse_series(a: Exact, count: int, digits: int) -> list[Decimal]:
+    """Lags 0 .. count - 1 for the monic A, by Levinson's recursion run downwards and back up."""
+    predictor = [Decimal(value) / a[0] for value in a]
+    predictors, variance = [], Decimal(1)
+    nudge = Decimal(1).scaleb(-digits // 3)
+    for order in range(len(a) - 1, 0, -1):
+        # An unstable A can have a reflection coefficient of size 1, a removable singularity.
+        if abs(1 - abs(predictor[order])) < nudge:
+            predictor[order] *= 1 + 2 * nudge
+        predictors.append(predictor)
+        reflection = predictor[order]
+        gain = 1 / (1 - reflection * reflection)
+        variance *= gain
+        predictor = [(predictor[j] - reflection * predictor[order - j]) * gain for j in range(order)]
+    lags, taps = [variance], []
+    for k in range(1, count):
+        if k < len(a):
+            taps = [(j, value) for j, value in enumerate(predictors[-k]) if j and value]
+        lags.append(-sum((value * lags[k - j] for j, value in taps), Decimal(0)))
+    return lags

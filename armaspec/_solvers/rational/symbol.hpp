@@ -1,0 +1,175 @@
+// The symbol f = C(z) / (A(z) A(1/z)) in factored form, and its band edges.
+//
+// Letters used by every kernel in this folder:
+//   s = (1 - z)/(1 + z)         maps the unit disc to Re s > 0
+//   t = -s^2 = tan^2(omega/2)   is the same at z and 1/z
+//   a_i                         the s of the reciprocal zeros of A, padded with 1 (z = 0) to m
+//   f(t) = gain * prod (t - zeros_j) / prod (t - poles_i),   poles_i = -a_i^2.
+// Both keep their relative accuracy at omega = 0 and pi, where unit roots lie.
+#pragma once
+
+#include <vector>
+
+#include "../native/failure.hpp"
+#include "../zeros.hpp"
+
+namespace armaspec {
+
+class Symbol {
+public:
+    int m;
+    WideReal gain;
+    std::vector<WideComplex> a, poles, zeros;
+    std::vector<WideReal> edges;  // the critical values of f on the circle, ascending
+
+    // alphas, betas: one z for each factor (1 - alpha z)(1 - alpha / z) below and above the line.
+    // With `doubled`, betas holds both z and 1/z. The `at_nyquist` factors with beta = -1 are left
+    // out, since their t is infinite.
+    Symbol(const WideComplex* alphas, int n_alphas, const WideComplex* betas, int n_betas,
+           bool doubled, int at_nyquist, WideReal gain)
+        : gain(gain) {
+        for (int i = 0; i < n_alphas; i++) a.push_back(to_s(alphas[i]));
+        for (int j = 0; j < n_betas; j++) zeros.push_back(-(to_s(betas[j]) * to_s(betas[j])));
+        if (doubled) drop_twins(zeros);
+        pair_conjugates(a);
+        pair_conjugates(zeros);
+        m = max(n_alphas, int(zeros.size()) + at_nyquist);
+        a.resize(m, 1.0);
+        zeros.resize(m - at_nyquist, -1.0);
+        cancel_shared_factors();
+        for (const auto& pole : a) poles.push_back(-(pole * pole));
+    }
+
+    WideReal at_nyquist() const { return int(zeros.size()) == m ? gain : WideReal(0.0); }
+
+    WideReal value(WideReal t) const {
+        WideComplex result = gain, point = t;
+        int exponent = 0;
+        for (int j = 0; j < m; j++) {
+            if (j < int(zeros.size())) result = result * (point - zeros[j]);
+            result = result / (point - poles[j]);
+            if (size(result) == 0) return 0.0;
+            int shift = std::ilogb(size(result));
+            result = scaled(result, std::ldexp(1.0, -shift));
+            exponent += shift;
+        }
+        return scaled(result.re, std::ldexp(1.0, exponent));
+    }
+
+    // Fills `edges`, and returns (t, f(t)) at the ends and the critical points between them.
+    std::vector<std::pair<double, double>> find_edges() {
+        std::vector<std::pair<double, double>> extremes;
+        edges.clear();
+        auto add = [&](double t, WideReal level) {
+            extremes.emplace_back(t, level.hi);
+            edges.push_back(level);
+        };
+        add(0, value(0.0));
+        add(INF, at_nyquist());
+        for (WideReal t : critical_points()) add(t.hi, value(t));
+        for (const auto& zero : zeros)
+            if (zero.im.hi == 0 && zero.re.hi > 0) edges.push_back(0.0);
+        std::sort(edges.begin(), edges.end());
+        auto same = [&](WideReal x, WideReal y) { return (y - x).hi <= 8 * resolution(x); };
+        edges.erase(std::unique(edges.begin(), edges.end(), same), edges.end());
+        return extremes;
+    }
+
+    // Levels closer than this to `level` cannot be told from it in wide arithmetic.
+    double resolution(WideReal level) const { return 1e-28 * (m + 4) * abs(level.hi); }
+
+private:
+    static constexpr double SAME = 1e-29;
+
+    static WideComplex to_s(WideComplex z) { return safe_quotient(1.0 - z, 1.0 + z); }
+
+    static size_t closest(const std::vector<WideComplex>& points, size_t from, WideComplex target) {
+        size_t best = from;
+        for (size_t j = from; j < points.size(); j++)
+            if (size(points[j] - target) < size(points[best] - target)) best = j;
+        return best;
+    }
+
+    static void drop_twins(std::vector<WideComplex>& points) {
+        for (size_t i = 0; i + 1 < points.size(); i++)
+            points.erase(points.begin() + closest(points, i + 1, points[i]));
+    }
+
+    // Makes the set exactly closed under conjugation, so that f is exactly real.
+    static void pair_conjugates(std::vector<WideComplex>& points) {
+        for (size_t i = 0; i < points.size(); i++) {
+            size_t twin = closest(points, i, conj(points[i]));
+            if (twin == i || abs(points[i].im.hi) <= SAME * abs(points[i].re.hi)) {
+                points[i].im = 0.0;
+                continue;
+            }
+            points[twin] = points[i + 1];
+            points[i + 1] = conj(points[i]);
+            i++;
+        }
+    }
+
+    void cancel_shared_factors() {
+        for (int i = m - 1; i >= 0 && !zeros.empty(); i--) {
+            WideComplex pole = -(a[i] * a[i]);
+            size_t j = closest(zeros, 0, pole);
+            if (size(zeros[j] - pole) > SAME * size(pole)) continue;
+            zeros.erase(zeros.begin() + j);
+            a.erase(a.begin() + i);
+            m--;
+        }
+    }
+
+    // The positive zeros of f'/f = sum weight_j / (t - node_j), over the distinct zeros and poles.
+    // All complex zeros are found, so no pair of close extremes can hide between samples.
+    std::vector<WideReal> critical_points() const {
+        std::vector<WideComplex> nodes;
+        std::vector<double> weights;
+        auto add = [&](WideComplex node, double weight) {
+            size_t j = closest(nodes, 0, node);
+            if (j < nodes.size() && size(nodes[j] - node) <= SAME * size(node)) {
+                weights[j] += weight;
+                return;
+            }
+            nodes.push_back(node);
+            weights.push_back(weight);
+        };
+        for (const auto& zero : zeros) add(zero, 1);
+        for (const auto& pole : poles) add(pole, -1);
+
+        int degree = int(nodes.size()) - (int(zeros.size()) == m ? 2 : 1);
+        std::vector<Complex> starts;
+        for (int j = 0; j < degree; j++) {
+            Complex node = head(nodes[j + 1]);
+            starts.push_back(node + polar((size(node) + 1e-3) / (degree + 1), 2.4 * j + 0.5));
+        }
+        std::vector<double> radii;
+        auto points = wide_zeros(starts, radii, [&](auto t) {
+            using R = decltype(t.re);
+            Cx<R> total = 0.0, slope = 0.0, plain = 0.0;
+            double bound = 0;
+            for (size_t j = 0; j < nodes.size(); j++) {
+                Cx<R> term = inverse(rounded_sum<R>(WideComplex(t), -nodes[j]));
+                Cx<R> weighted = times(term, R(weights[j]));
+                total = total + weighted;
+                slope = slope - weighted * term;
+                plain = plain + term;
+                bound += size(weighted);
+            }
+            Complex derivative = head(slope + total * plain);
+            return NewtonStep{safe_quotient(head(total), derivative),
+                              8 * precision_of<R> * bound / size(derivative)};
+        });
+
+        std::vector<WideReal> found;
+        for (size_t i = 0; i < points.size(); i++) {
+            const WideComplex& t = points[i];
+            if (!(radii[i] < INF)) throw Inaccurate("the extremes of the spectral density did not settle");
+            // A zero that rounding cannot tell from 0 or infinity repeats an end of the circle.
+            if (t.re.hi > radii[i] && abs(t.im.hi) <= 4 * degree * radii[i]) found.push_back(t.re);
+        }
+        return found;
+    }
+};
+
+}  // namespace armaspec

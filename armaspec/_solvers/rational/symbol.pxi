@@ -1,0 +1,140 @@
+from libcpp.pair cimport pair
+from libcpp.vector cimport vector
+
+
+cdef extern from "rational/symbol.hpp" nogil:
+    cdef cppclass CSymbol "armaspec::Symbol":
+        int m
+        vector[WideReal] edges
+        CSymbol(const WideComplex*, int, const WideComplex*, int, cbool, int, WideReal) except +
+        vector[pair[double, double]] find_edges() except +
+
+
+cdef extern from "rational/ranks.hpp" namespace "armaspec" nogil:
+    ctypedef struct Output:
+        int64_t first, last
+        double shift, scale
+        double* values
+        signed char* parities
+        double* levels
+
+    void solve_ranks(CSymbol&, int64_t, Output&, cbool, const unsigned char*) except +
+    void count_levels(
+        CSymbol&, int64_t, const WideReal*, int64_t, int64_t*, const unsigned char*
+    ) except +
+
+
+cdef extern from "rational/determinant.hpp" namespace "armaspec" nogil:
+    void log_determinants(
+        CSymbol&, int64_t, const WideComplex*, int64_t, Complex*, double*, const unsigned char*
+    ) except +
+
+
+cdef extern from "rational/vectors.hpp" namespace "armaspec" nogil:
+    void eigenvector_halves(
+        CSymbol&, int64_t, WideReal, int, int, double*, const unsigned char*
+    ) except +
+
+
+cdef class Symbol:
+    """A factored symbol. It does not change once built, so threads may share it."""
+
+    cdef CSymbol* symbol
+    cdef readonly int degree
+    cdef readonly list edges, extremes
+
+    def __cinit__(
+        self,
+        const double[:, ::1] alphas,
+        const double[:, ::1] betas,
+        bint doubled,
+        int at_nyquist,
+        gain,
+        bint stationary,
+    ):
+        require(alphas.shape[1] == 4 and betas.shape[1] == 4)
+        cdef WideReal wide_gain = wide_real(gain)
+        cdef vector[pair[double, double]] extremes
+        with nogil:
+            self.symbol = new CSymbol(
+                <const WideComplex*>&alphas[0, 0], alphas.shape[0],
+                <const WideComplex*>&betas[0, 0], betas.shape[0],
+                doubled, at_nyquist, wide_gain,
+            )
+            if stationary:
+                extremes = self.symbol.find_edges()
+        self.degree = self.symbol.m
+        self.extremes = extremes
+        self.edges = [(edge.hi, edge.lo) for edge in self.symbol.edges]
+
+    def __dealloc__(self):
+        del self.symbol
+
+    def solve(
+        self,
+        int64_t n,
+        int64_t first,
+        double shift,
+        double scale,
+        double[::1] values,
+        signed char[::1] parities,
+        double[:, ::1] levels,
+        const unsigned char[::1] stop,
+    ):
+        """Fill the arrays from rank `first` on. Asking for `levels` turns the panels off."""
+        cdef int64_t total = values.shape[0]
+        require(len(self.edges) > 1 and 0 <= first < first + total <= n)
+        require(parities.shape[0] == total)
+        require(levels is None or (levels.shape[0] == total and levels.shape[1] == 3))
+        cdef Output output
+        output.first, output.last = first, first + total
+        output.shift, output.scale = shift, scale
+        output.values, output.parities = &values[0], &parities[0]
+        output.levels = <double*>NULL if levels is None else &levels[0, 0]
+        with nogil:
+            solve_ranks(self.symbol[0], n, output, output.levels == NULL, &stop[0])
+
+    def count(
+        self,
+        int64_t n,
+        const double[:, ::1] levels,
+        int64_t[:, ::1] counts,
+        const unsigned char[::1] stop,
+    ):
+        """Fill `counts` [total, 2] for the wide `levels` [total, 2]."""
+        cdef int64_t total = levels.shape[0]
+        require(self.degree > 0 and counts.shape[0] == total)
+        require(levels.shape[1] == counts.shape[1] == 2)
+        with nogil:
+            count_levels(
+                self.symbol[0], n, <const WideReal*>&levels[0, 0], total, &counts[0, 0], &stop[0]
+            )
+
+    def log_determinants(
+        self,
+        int64_t n,
+        const double[:, ::1] levels,
+        double complex[:, ::1] logs,
+        double[::1] losses,
+        const unsigned char[::1] stop,
+    ):
+        """Fill `logs` [total, 2] and `losses` for the wide complex `levels` [total, 4]."""
+        cdef int64_t total = levels.shape[0]
+        require(self.degree > 0 and logs.shape[0] == losses.shape[0] == total)
+        require(levels.shape[1] == 4 and logs.shape[1] == 2)
+        with nogil:
+            log_determinants(
+                self.symbol[0], n, <const WideComplex*>&levels[0, 0], total,
+                <Complex*>&logs[0, 0], &losses[0], &stop[0],
+            )
+
+    def eigenvector_halves(
+        self, int64_t n, level, int parity, double[:, ::1] out, const unsigned char[::1] stop
+    ):
+        """Fill `out` [2 * multiplicity, ceil(n/2)] for the wide eigenvalue `level`."""
+        require(out.shape[0] > 0 and out.shape[0] % 2 == 0 and out.shape[1] == n - n // 2)
+        cdef WideReal wide_level = wide_real(level)
+        with nogil:
+            eigenvector_halves(
+                self.symbol[0], n, wide_level, parity, out.shape[0] // 2, &out[0, 0], &stop[0]
+            )

@@ -1,0 +1,93 @@
+"""Orthonormal eigenvectors from Trench's closed form, with a check of their residual."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from ..._errors import AccuracyError
+from .. import threads
+from ..dense import toeplitz_product
+from ..problem import EVEN, ODD, Reals, fold, parity_order, unfold
+from .symbol import RationalSymbol
+
+_RESIDUAL = 1e-10
+
+
+def eigenvectors(
+    symbol: RationalSymbol,
+    n: int,
+    values: Reals,
+    parities: NDArray[np.int8],
+    levels: Reals,
+    workers: int | None,
+) -> Reals:
+    """[n, k] for the `levels` [k, 3] that the kernel returned beside the values."""
+    vectors = np.empty((n, len(values)), order="F")
+    for parity in (EVEN, ODD):
+        mine = parities == parity
+        if mine.any():
+            coordinates = _closed_forms(symbol, n, parity, levels[mine], workers)
+            vectors[:, mine] = unfold(_orthonormal(coordinates), n, parity)
+    # One random combination shows a bad column at the cost of one product.
+    weights = np.random.default_rng(0).choice([-1.0, 1.0], len(values))
+    lags = symbol.lags(n)
+    residual = toeplitz_product(lags, lags, vectors @ weights) - vectors @ (weights * values)
+    if not linalg.norm(residual) <= _RESIDUAL * max(map(abs, symbol.bounds())):
+        raise _too_close()
+    return vectors
+
+
+def _too_close() -> AccuracyError:
+    return AccuracyError(
+        "These eigenvalues are too close for their eigenvectors to be told apart. Use "
+        "method='dense', or a smaller n."
+    )
+
+
+def _closed_forms(
+    symbol: RationalSymbol, n: int, parity: int, levels: Reals, workers: int | None
+) -> Reals:
+    """Unit columns in the basis of one parity. Values equal to rounding share one null space."""
+    kernel = symbol.factored.kernel
+    gaps = np.diff(levels[:, 0]) + np.diff(levels[:, 1])
+    apart = gaps > 1e-13 * abs(levels[1:, 2]) + 1e-28 * abs(levels[1:, 0])
+    starts = [0, *(np.flatnonzero(apart) + 1), len(levels)]
+    coordinates = np.empty((parity_order(n, parity), len(levels)), order="F")
+
+    def task(first: int, last: int, stop: bytearray) -> None:
+        for cluster in range(first, last):
+            start, end = starts[cluster], starts[cluster + 1]
+            parts = np.empty((2 * (end - start), n - n // 2))
+            kernel.eigenvector_halves(n, (levels[start, 0], levels[start, 1]), parity, parts, stop)
+            # The real and imaginary parts span the eigenspace twice over.
+            parts = fold(parts.T, n, parity)
+            sizes = abs(parts).max(axis=0)
+            parts /= np.repeat(np.maximum(sizes[::2], sizes[1::2]), 2)
+            if end - start == 1:
+                column = parts[:, sizes.argmax()]
+                coordinates[:, start] = column / np.sqrt((column * column).sum())
+            else:
+                basis = np.linalg.svd(parts, full_matrices=False)[0]
+                coordinates[:, start:end] = basis[:, : end - start]
+
+    each = 5e-5 + 4e-9 * n * kernel.degree + 1e-8 * kernel.degree**3
+    clusters = len(starts) - 1
+    bounds = threads.even_bounds(clusters, 0.005 / each)
+    threads.run(task, bounds, each * clusters, workers, "eigenvectors")
+    return coordinates
+
+
+def _orthonormal(columns: Reals) -> Reals:
+    """Cholesky QR. Only columns with close eigenvalues overlap, so residuals stay small."""
+    for _ in range(3):
+        gram = columns.T @ columns
+        if abs(gram - np.eye(len(gram))).max() < 2e-14:
+            return columns
+        try:
+            factor = np.linalg.cholesky(gram)
+        except np.linalg.LinAlgError:
+            raise _too_close() from None
+        columns = linalg.solve_triangular(factor, columns.T, lower=True, check_finite=False).T
+    if not np.isfinite(columns).all():
+        raise _too_close()
+    return columns

@@ -1,0 +1,62 @@
+"""The dense even/odd solve in double-double arithmetic, for small eigenvalues of small matrices."""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from .._errors import AccuracyError
+from . import threads
+from .dense import DenseProblem, leading_toeplitz_rows
+from .native import kernels
+from .problem import EPS, Reals, Spectrum
+
+MAX_WIDE_ORDER = 8000
+_RESOLUTION = 1e-31  # of the norm
+
+
+def wide_dense_seconds(n: int) -> float:
+    return 3e-4 + 1e-7 * n**2 + 2e-10 * n**3
+
+
+class WideDenseProblem(DenseProblem):
+    """`lags` is [n, 2], high and low parts. Eigenvectors are LAPACK's."""
+
+    def __init__(self, lags: Reals, definite: bool, workers: int | None) -> None:
+        super().__init__(len(lags), lambda: leading_toeplitz_rows(lags[:, 0]), "")
+        self._lags, self._definite, self._workers = lags, definite, workers
+
+    def _eigenvalues(self) -> list[Reals]:
+        scale = 2.0 ** (math.frexp(abs(self._lags).max())[1] - 1)
+        lags = self._lags / scale
+        norm = 2 * abs(lags[:, 0]).sum() or 1.0
+        halves = [np.empty(0), np.empty(0)]
+
+        def task(parity: int, _end: int, stop: bytearray) -> None:
+            form = kernels.tridiagonalize(lags, parity, stop)
+            values = form[:, 0].copy()
+            if len(form) > 1:
+                values = linalg.eigvalsh_tridiagonal(values, np.sqrt(form[1:, 2]))
+            error = 8 * EPS * norm * math.sqrt(self.n)
+            kernels.bisect_values(form, values, error, _RESOLUTION * norm / 100, stop)
+            halves[parity] = np.sort(values) * scale
+
+        bounds = range(min(self.n, 2) + 1)
+        threads.run(task, bounds, wide_dense_seconds(self.n), self._workers, "blocks")
+        self._floor = _RESOLUTION * norm * scale
+        return halves
+
+    def _with_vectors(self) -> tuple[list[Reals], list[Reals]]:
+        return self._by_parity(), super()._with_vectors()[1]
+
+    def uncertainty(self, x: float) -> float:
+        return 4 * EPS * abs(x)
+
+    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        found = super().solve(first, last, vectors)
+        if self._definite and found.values[0] < 1e10 * self._floor:
+            raise AccuracyError(
+                "The condition number exceeds 1e21 at this small n, beyond what 31 digits resolve. "
+                "Ask for higher ranks only, or use method='dense' for absolute accuracy."
+            )
+        return found

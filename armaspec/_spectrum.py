@@ -127,7 +127,9 @@ def smallest_eigenpairs(
     order, k = resolve_order(source, n), _checks.whole_number(k, "k")
     available = order
     if parity is not None:
-        available = parity_order(order, _PARITIES.index(_checks.one_of(parity, "parity", _PARITIES)))
+        available = parity_order(
+            order, _PARITIES.index(_checks.one_of(parity, "parity", _PARITIES))
+        )
     if k > available:
         kind = f"{parity} eigenvalues" if parity else "eigenvalues"
         raise ValueError(f"k is {k}, but at n = {order} there are {available} {kind}. Lower k.")
@@ -242,7 +244,9 @@ def _interval(subset: Any) -> tuple[float, float]:
     ends = _pair(subset, "subset_by_value")
     low, high = (_checks.real_number(end, "An end of subset_by_value") for end in ends)
     if not low < high:
-        raise ValueError(f"subset_by_value is ({low}, {high}), which is empty. Put the lower first.")
+        raise ValueError(
+            f"subset_by_value is ({low}, {high}), which is empty. Put the lower first."
+        )
     return low, high
 
 

@@ -35,7 +35,9 @@ class Differencing(NamedTuple):
 
     def __str__(self) -> str:
         factors = ((self.d, "(1 - L)"), (self.seasonal_d, f"(1 - L^{self.period})"))
-        return "".join(text + (f"^{power}" if power > 1 else "") for power, text in factors if power)
+        return "".join(
+            text + (f"^{power}" if power > 1 else "") for power, text in factors if power
+        )
 
 
 class Arma(NamedTuple):

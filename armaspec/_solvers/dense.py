@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from .._errors import AccuracyError
 from .._limits import check_dense_order
@@ -106,17 +105,3 @@ class DenseProblem(HermitianProblem):
     def log_factors(self, x: NDArray[Any]) -> Complexes:
         halves = self._by_parity()
         return np.array([[complex_log(half - level).sum() for half in halves] for level in x])
-
-
-def toeplitz_product(column: NDArray[Any], row: NDArray[Any], x: NDArray[Any]) -> NDArray[Any]:
-    """The Toeplitz matrix times x [n] or [n, k], by a circulant embedding of a fast length."""
-    n = len(column)
-    if n <= 64:
-        return np.asarray(linalg.toeplitz(column, row) @ x)
-    kernel = np.concatenate([row[:0:-1], column])
-    used = np.flatnonzero(kernel)
-    reach = int(abs(used - (n - 1)).max(initial=0))
-    kernel = kernel[n - 1 - reach : n + reach].reshape(-1, *[1] * (x.ndim - 1))
-    from scipy.signal import fftconvolve  # slow to import
-
-    return np.asarray(fftconvolve(kernel, x, axes=0)[reach : reach + n])

@@ -16,7 +16,7 @@ from scipy import optimize
 from .._errors import AccuracyError
 from .._limits import check_quadratic_order
 from . import threads
-from .dense import DenseProblem, toeplitz_product
+from .dense import DenseProblem
 from .native import kernels
 from .problem import (
     EPS,
@@ -29,6 +29,7 @@ from .problem import (
     parity_order,
     unfold,
 )
+from .products import toeplitz_product
 
 _TRUSTED = 1e3  # a quotient this many times its rounding error has the right sign
 _RESIDUAL = 2e-14

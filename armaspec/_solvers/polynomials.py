@@ -108,6 +108,28 @@ def _simple_factors(polynomial: Exact) -> Iterator[Exact]:
         yield polynomial
 
 
+def _polish(polynomial: Exact, zero: Reals, error: float) -> tuple[Reals, float]:
+    """Newton's method in 400-bit fixed point, for a zero in a cluster, which is short of digits."""
+    bits = 400
+    x, y = (int((Fraction(zero[i]) + Fraction(zero[i + 1])) * 2**bits) for i in (0, 2))
+    for _ in range(4):
+        real = imag = slope_real = slope_imag = 0
+        for term in reversed(polynomial):
+            slope_real, slope_imag = (
+                (slope_real * x - slope_imag * y >> bits) + real,
+                (slope_real * y + slope_imag * x >> bits) + imag,
+            )
+            real, imag = (real * x - imag * y >> bits) + (term << bits), real * y + imag * x >> bits
+        square = slope_real**2 + slope_imag**2 or 1
+        step_x = (real * slope_real + imag * slope_imag << bits) // square
+        step_y = (imag * slope_real - real * slope_imag << bits) // square
+        x, y = x - step_x, y - step_y
+        if abs(step_x) + abs(step_y) <= abs(x) + abs(y) >> 110:
+            parts = np.array([*two_floats(x, 1 << bits), *two_floats(y, 1 << bits)])
+            return parts, 1e-32 * math.hypot(parts[0], parts[2])
+    return zero, error
+
+
 def zeros(polynomial: Exact) -> Zeros:
     """All zeros of a polynomial whose first and last coefficients are not zero."""
     parts, errors = [np.empty((0, 4))], [np.empty(0)]
@@ -130,6 +152,8 @@ def zeros(polynomial: Exact) -> Zeros:
                 "The zeros of a lag polynomial did not settle. Check that its coefficients are of "
                 "a sensible size."
             )
+        for index in np.flatnonzero(radii > 1e-27 * np.hypot(found[:, 0], found[:, 2])):
+            found[index], radii[index] = _polish(factor, found[index], radii[index])
         parts.append(found)
         errors.append(radii)
     return Zeros(np.concatenate(parts), np.concatenate(errors))

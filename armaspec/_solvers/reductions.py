@@ -35,7 +35,9 @@ class ConstantProblem(HermitianProblem):
             columns = np.empty((self.n, last - first), order="F")
             for parity in (EVEN, ODD):
                 mine = np.flatnonzero(parities == parity)
-                units = np.eye(parity_order(self.n, parity), len(mine), -((first + 1 - parity) // 2))
+                units = np.eye(
+                    parity_order(self.n, parity), len(mine), -((first + 1 - parity) // 2)
+                )
                 columns[:, mine] = unfold(units, self.n, parity)
         return Spectrum(np.full(last - first, self._value), parities, columns)
 
@@ -83,7 +85,9 @@ class InterleavedProblem(HermitianProblem):
                 for slot in range(copies):
                     ranks = np.arange(start, end) * stride + row + slot
                     wanted = (ranks >= first) & (ranks < last)
-                    self._place(columns, ranks[wanted] - first, found.vectors[:, wanted], group, slot)
+                    self._place(
+                        columns, ranks[wanted] - first, found.vectors[:, wanted], group, slot
+                    )
         # Rounding must not undo the interlacing.
         np.maximum.accumulate(values.reshape(-1), out=values.reshape(-1))
         widths = [copies for _, copies, _ in self._groups]
@@ -91,7 +95,9 @@ class InterleavedProblem(HermitianProblem):
         spread = np.repeat(values, widths, axis=1).reshape(-1)
         return Spectrum(spread[window], parities.reshape(-1)[window], columns)
 
-    def _place(self, columns: Reals, where: Integers, vectors: Reals, group: int, slot: int) -> None:
+    def _place(
+        self, columns: Reals, where: Integers, vectors: Reals, group: int, slot: int
+    ) -> None:
         row, copies, _ = self._groups[group]
         mine, mirror = row + slot // 2, row + copies - 1 - slot // 2
         if mine != mirror:

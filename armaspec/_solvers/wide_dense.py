@@ -1,15 +1,15 @@
 """The dense even/odd solve in double-double arithmetic, for small eigenvalues of small matrices."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 
-from .._errors import AccuracyError
 from . import threads
 from .dense import DenseProblem, leading_toeplitz_rows
 from .native import kernels
-from .problem import EPS, Reals, Spectrum
+from .problem import EPS, Problem, Reals, Spectrum
 
 MAX_WIDE_ORDER = 8000
 _RESOLUTION = 1e-31  # of the norm
@@ -20,11 +20,17 @@ def wide_dense_seconds(n: int) -> float:
 
 
 class WideDenseProblem(DenseProblem):
-    """`lags` is [n, 2], high and low parts. Eigenvectors are LAPACK's."""
+    """`lags` is [n, 2], high and low parts. Eigenvectors are LAPACK's.
 
-    def __init__(self, lags: Reals, definite: bool, workers: int | None) -> None:
+    A positive definite matrix comes with `otherwise`, which solves it if its smallest
+    eigenvalues are too small even for this.
+    """
+
+    def __init__(
+        self, lags: Reals, workers: int | None, otherwise: Callable[[], Problem] | None = None
+    ) -> None:
         super().__init__(len(lags), lambda: leading_toeplitz_rows(lags[:, 0]), "")
-        self._lags, self._definite, self._workers = lags, definite, workers
+        self._lags, self._workers, self._otherwise = lags, workers, otherwise
 
     def _eigenvalues(self) -> list[Reals]:
         scale = 2.0 ** (math.frexp(abs(self._lags).max())[1] - 1)
@@ -39,6 +45,7 @@ class WideDenseProblem(DenseProblem):
                 values = linalg.eigvalsh_tridiagonal(values, np.sqrt(form[1:, 2]))
             error = 8 * EPS * norm * math.sqrt(self.n)
             kernels.bisect_values(form, values, error, _RESOLUTION * norm / 100, stop)
+            values[abs(values) < _RESOLUTION * norm] = 0
             halves[parity] = np.sort(values) * scale
 
         bounds = range(min(self.n, 2) + 1)
@@ -54,9 +61,6 @@ class WideDenseProblem(DenseProblem):
 
     def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
         found = super().solve(first, last, vectors)
-        if self._definite and found.values[0] < 1e10 * self._floor:
-            raise AccuracyError(
-                "The condition number exceeds 1e21 at this small n, beyond what 31 digits resolve. "
-                "Ask for higher ranks only, or use method='dense' for absolute accuracy."
-            )
+        if self._otherwise and found.values[0] < 1e11 * self._floor:
+            return self._otherwise().solve(first, last, vectors)
         return found

@@ -23,7 +23,7 @@ bool refine_zeros(std::vector<Cx<R>>& points, std::vector<double>& radii, F newt
         for (size_t i = 0; i < count; i++) {
             if (radii[i] < INF) continue;
             auto [step, noise] = newton(points[i]);
-            noise += 2 * precision_of<R> * size(points[i]);
+            noise += 8 * precision_of<R> * size(points[i]);
             bool settled = size(step) <= noise && noise < INF;
             Complex repulsion = 0.0;
             for (size_t j = 0; j < count; j++)

@@ -41,7 +41,13 @@ class Symbol:
     ) -> None: ...
     def count(self, n: int, levels: _Reals, counts: NDArray[np.int64], stop: bytearray) -> None: ...
     def log_determinants(
-        self, n: int, levels: _Reals, logs: NDArray[np.complex128], losses: _Reals, stop: bytearray
+        self,
+        n: int,
+        exponent: int,
+        levels: _Reals,
+        logs: NDArray[np.complex128],
+        losses: _Reals,
+        stop: bytearray,
     ) -> None: ...
     def eigenvector_halves(
         self, n: int, level: _Pair, parity: int, out: _Reals, stop: bytearray

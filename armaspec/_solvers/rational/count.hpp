@@ -36,10 +36,10 @@ public:
     }
 
     // `fraction`, if given, gets Theta / pi - count, which keeps its digits at any n.
-    Reading read(WideLanes level, bool force_wide = false, Lanes* fraction = nullptr) {
+    Reading read(WideLanes level, Lanes* fraction = nullptr) {
         prepare(level);
         Reading reading;
-        if (!force_wide && !crowded() && read_with(plain, reading, fraction, 1e-2 + double(n) * 1e-13))
+        if (!crowded() && read_with(plain, reading, fraction, 1e-2 + double(n) * 1e-13))
             return reading;
         if (read_with(wide, reading, fraction, 0.3)) return reading;
         throw Inaccurate("the count of eigenvalues is not a whole number");
@@ -131,8 +131,12 @@ private:
             if constexpr (!is_wide<R>)
                 if (!tame(scattering)) return false;
             Lanes& count = reading.count[parity];
-            ComplexLanes value = scattering.count(theta[parity], modes.channel.data(), count);
+            ComplexLanes value = scattering.count(theta[parity], count);
             if (!all(abs(value.im) <= value.re * slack)) return false;
+            Mask strays = scattering.strays(modes.channel.data());
+            for (int lane = 0; lane < WIDTH; lane++)
+                if (strays[lane])
+                    count.v[lane] += scattering.count_correction(modes.channel.data(), lane, 1 - 2 * parity, stop);
             reading.value[parity] = flip(value.re, count);
             if (fraction) fraction[parity] = theta[parity] - count + Winding{value}.angle();
         }

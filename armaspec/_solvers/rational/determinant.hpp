@@ -9,10 +9,11 @@
 
 namespace armaspec {
 
-// levels: [total]. logs: [total, 2], complex logarithms. losses: [total], by how much cancellation
-// in det(I +- K) multiplies the rounding error of wide arithmetic.
-inline void log_determinants(const Symbol& symbol, int64_t n, const WideComplex* levels, int64_t total,
-                             Complex* logs, double* losses, const unsigned char* stop) {
+// The matrix and x are taken times 2^exponent. levels: [total]. logs: [total, 2], complex
+// logarithms. losses: [total], by how much cancellation in
+// det(I +- K) multiplies the rounding error of wide arithmetic.
+inline void log_determinants(const Symbol& symbol, int64_t n, int exponent, const WideComplex* levels,
+                             int64_t total, Complex* logs, double* losses, const unsigned char* stop) {
     const int m = symbol.m;
     Modes modes(symbol);
     Scattering<WideLanes> scattering;
@@ -26,7 +27,17 @@ inline void log_determinants(const Symbol& symbol, int64_t n, const WideComplex*
         for (int j = 0; j < m; j++) powers[j] = power(z_of(s[j]), n);
         scattering.assemble(modes, powers.data());
 
-        Product<WideLanes> ratio, shared, growth{modes.lead};
+        // `lead` is read off N - x D at a point away from the circle: as x nears f(pi) it is then
+        // in step with the mode that runs to infinity.
+        const WideComplexLanes point = Complex(0.6180339887, 0.5772156649);
+        Product<WideLanes> above{WideComplexLanes(symbol.gain)}, below{x}, others;
+        below.rescale();
+        for (int j = 0; j < m; j++) {
+            if (j < int(symbol.zeros.size())) above.multiply(point - WideComplexLanes(symbol.zeros[j]), j);
+            below.multiply(point - WideComplexLanes(symbol.poles[j]), j);
+            others.multiply(point - modes.t[j], j);
+        }
+        Product<WideLanes> ratio, shared, growth{above.over(others) - below.over(others), double(exponent)};
         for (int j = 0; j < m; j++) {
             WideComplexLanes factor = (1.0 + s[j]) / (1.0 + a[j]);
             ratio.multiply(factor, j);

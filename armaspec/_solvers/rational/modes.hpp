@@ -74,9 +74,9 @@ private:
     void settle(WideComplexLanes level) {
         lead = WideComplexLanes(symbol.at_nyquist()) - level;
         for (int attempt = 0; attempt < 2; attempt++) {
-            for (int sweep = 0; sweep < 600 && !step<Lanes>(level, sweep, 1e-4); sweep++) {}
+            for (int sweep = 0; sweep < 600 && !step<Lanes>(level, sweep, 4e-3); sweep++) {}
             for (int sweep = 0; sweep < 200; sweep++)
-                if (step<WideLanes>(level, sweep, 1e-7)) return;
+                if (step<WideLanes>(level, sweep, 1e-6)) return;
             for (int lane = 0; lane < WIDTH; lane++) start_cold(lane);
         }
         throw Inaccurate("the zeros of C - x A(z)A(1/z) did not settle");

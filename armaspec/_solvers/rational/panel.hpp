@@ -16,8 +16,8 @@ public:
     Panel(ExactCount& exact, const Output& output)
         : exact(exact), output(output), m(exact.modes.m), samples(NODES * m), search(*this, output) {}
 
-    // Writes the cell's eigenvalues and returns at most 1; or writes nothing and returns the factor
-    // by which the fit missed its tolerance. The lanes of `exact` hold starts for the modes.
+    // Writes the cell's eigenvalues and returns at most 1; or returns the factor by which the fit
+    // missed its tolerance, and the cell must be done again. The lanes of `exact` hold starts for the modes.
     double attempt(const Cell& cell, WideReal cell_edge) {
         anchor = cell_edge;
         middle = cell.at(0.5), radius = cell.width() / 2;
@@ -32,6 +32,7 @@ public:
 
         // The exact counts at the ends are the judge of the fit.
         Cell whole = cell;
+        consistent = true;
         Probe probes[WIDTH];
         probe(nullptr, select(lane_numbers() == 0.0, cell.low.v, cell.high.v), probes);
         whole.low = probes[0], whole.high = probes[1];
@@ -40,8 +41,7 @@ public:
                 whole.high.count[parity] != cell.high.count[parity])
                 return 2;
         tolerance = max(EPS * abs(middle), EPS * slack * radius / 2);
-        consistent = true;
-        search.run({whole});
+        if (consistent) search.run({whole});
         return consistent ? 0 : 2;
     }
 
@@ -53,6 +53,7 @@ public:
     }
 
     INLINE bool plan(const Cell& cell, std::vector<double>& points) {
+        if (!consistent) return false;
         if (cell.isolated()) return true;
         if (cell.width() <= 4 * tolerance) output.put_multiple(cell, anchor, cell.at(0.5));
         else cut_evenly(cell, isolating_pieces(cell), points);
@@ -67,7 +68,8 @@ public:
         for (int parity = 0; parity < 2; parity++) {
             scattering.eliminate(1.0 - 2 * parity);
             Lanes count;
-            ComplexLanes value = scattering.count(even_theta + parity * odd_lead, mixed ? channel.data() : nullptr, count);
+            ComplexLanes value = scattering.count(even_theta + parity * odd_lead, count);
+            if (mixed && any(scattering.strays(channel.data()))) consistent = false;
             reading.count[parity] = count + base_count;
             reading.value[parity] = flip(value.re, reading.count[parity]);
         }
@@ -128,7 +130,7 @@ private:
             WideLanes v = WideLanes::exact_product(
                 each_lane([&](int lane) { return chebyshev().nodes[lane * ROUNDS + round]; }), radius) + middle;
             Lanes fraction[2];
-            Reading reading = exact.read(scaled(v * v, Lanes(middle < 0 ? -1.0 : 1.0)) + WideLanes(anchor), false, fraction);
+            Reading reading = exact.read(scaled(v * v, Lanes(middle < 0 ? -1.0 : 1.0)) + WideLanes(anchor), fraction);
             odd_lead = std::round(2 * (exact.theta[1] - exact.theta[0])[0]) / 2;
             for (int lane = 0; lane < WIDTH; lane++) {
                 counts[lane * ROUNDS + round] = reading.count[0][lane];

@@ -66,7 +66,12 @@ class RationalProblem(HermitianProblem):
         bounds = threads.even_bounds(count, count / parts)
         threads.run(task, bounds, seconds, self._workers, "eigenvalues")
         for seam in bounds[1:-1]:
-            _restore_order(values, seam)
+            # Two parts may order a multiple eigenvalue's parities differently: redo it as one.
+            start, end = _cluster(values, seam, 2 * degree + 2)
+            if start < seam < end:
+                threads.run(task, [start, end], overhead, 1, "eigenvalues")
+            window = values[max(start - 1, 0) : end + 1]
+            np.maximum.accumulate(window, out=window)
         if count == self.n:
             self._check_trace(values)
         if levels is None:
@@ -76,7 +81,7 @@ class RationalProblem(HermitianProblem):
 
     def _check_trace(self, values: Reals) -> None:
         size = abs(values).mean() if values[0] < 0 else 0
-        mean, variance = values.mean(), self._symbol.variance()
+        mean, variance = values.mean(), self._symbol.variance
         if not abs(mean - variance) <= 1e-11 * max(size, abs(variance)):
             raise AccuracyError(
                 f"The eigenvalues have mean {mean:.15g}, but the diagonal is {variance:.15g}. "
@@ -134,21 +139,23 @@ class RationalProblem(HermitianProblem):
         levels[:, :2] = self._levels(x.real, np.real(offset))
         levels[:, 2] = (x.imag + np.imag(offset)) / self._scale
         logs, losses = np.empty((len(x), 2), complex), np.empty(len(x))
+        exponent = round(math.log2(self._scale))
         self._run(
             lambda start, end, stop: self._kernel.log_determinants(
-                self.n, levels[start:end], logs[start:end], losses[start:end], stop
+                self.n, exponent, levels[start:end], logs[start:end], losses[start:end], stop
             ),
             len(x),
             effort=5,
         )
-        orders = np.array([parity_order(self.n, parity) for parity in (0, 1)])
-        return logs + orders * math.log(self._scale), losses
+        return logs, losses
 
     def log_factors(self, x: NDArray[Any]) -> Complexes:
         logs, losses = np.zeros((len(x), 2), complex), np.full(len(x), np.inf)
         size = abs(x - self._symbol.shift) / self._scale
-        # Beyond 1e60 the matrix no longer shows in x I - T, and the products would overflow.
-        far = size > 1e60 * max(1, abs(self._symbol.variance()) / self._scale) if size.max() > 1e60 else size < 0
+        # So far out the matrix no longer shows in x I - T, and the products would overflow.
+        far = size > 1e60
+        if far.any():
+            far &= size > 1e30 * abs(self._symbol.variance) / self._scale
         direct = ~far & ((size > 1e-100) | self._regular_at_zero())
         if direct.any():
             logs[direct], losses[direct] = self._logs(x[direct])
@@ -160,14 +167,11 @@ class RationalProblem(HermitianProblem):
 
     def _regular_at_zero(self) -> bool:
         """Whether the modes at level zero, the zeros of C, are simple and off the unit circle."""
-        betas = self._symbol.factored.betas.values
-        padding = self._kernel.degree - len(self._symbol.numerator.terms) + 1
-        return bool(
-            padding <= 1
-            and len(betas) == (len(self._symbol.numerator.terms) - 1) * (2 - self._symbol.numerator.squared)
-            and len(set(betas)) == len(betas)
-            and (abs(abs(betas) - 1) > 1e-14).all()
-        )
+        betas, numerator = self._symbol.factored.betas.values, self._symbol.numerator
+        degree = len(numerator.terms) - 1
+        expected = degree if numerator.squared else 2 * degree
+        simple = len(set(betas)) == expected and self._kernel.degree <= degree + 1
+        return simple and bool((abs(abs(betas) - 1) > 1e-14).all())
 
     def _around(self, x: complex, direct: Complexes | None) -> Complexes:
         """The value at a point where the formula is singular, from a circle round it.
@@ -195,7 +199,9 @@ class RationalProblem(HermitianProblem):
                 break
             spread = np.angle(np.exp(1j * (logs.imag - logs.imag[0])))
             if abs(spread).max() < 1:
-                return np.asarray(logs.real.mean(axis=0) + 1j * (logs.imag[0] + spread.mean(axis=0)))
+                return np.asarray(
+                    logs.real.mean(axis=0) + 1j * (logs.imag[0] + spread.mean(axis=0))
+                )
         if symbol.stationary and x.imag == 0:
             hair = 1e-14 * (abs(x) or reach)
             below, above = self._counts(self._levels(centre.real[:2], np.array([-hair, hair])))
@@ -218,8 +224,12 @@ class RationalProblem(HermitianProblem):
         return float(values[0])
 
 
-def _restore_order(values: Reals, seam: int) -> None:
-    """Where two parts meet inside a cluster, their values can cross by a rounding error."""
-    if values[seam] < values[seam - 1]:
-        start = np.searchsorted(values[:seam], values[seam])
-        values[start:seam] = values[seam]
+def _cluster(values: Reals, seam: int, reach: int) -> tuple[int, int]:
+    """The run of values that agree to rounding across the seam, at most `reach` each way."""
+    start = end = seam
+    tolerance = 2e-14 * abs(values[seam])
+    while start > max(seam - reach, 0) and values[start] - values[start - 1] <= tolerance:
+        start -= 1
+    while end < min(seam + reach, len(values)) and values[end] - values[end - 1] <= tolerance:
+        end += 1
+    return start, end

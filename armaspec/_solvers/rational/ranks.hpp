@@ -76,7 +76,7 @@ public:
         Lanes v = close_in(function, low, high, at_low, at_high, tolerances, slope);
         // The value's imaginary part is a sample of its rounding error.
         Lanes error = min(exact.residual / abs(slope), high - low) * abs(v);
-        if (!all(error <= (abs(anchors.hi) + v * v) * 1e-11 + floor))
+        if (!all(error <= (abs(anchors.hi) + v * v) * 1e-11 + 1e5 * floor))
             throw Inaccurate("rounding in the determinant hides an eigenvalue");
         return v;
     }
@@ -92,8 +92,7 @@ private:
     std::vector<WideReal> edges;
     std::vector<WideComplex> seeds;  // the modes of every probe so far, m to each
     // Near zero, an indefinite matrix has absolute accuracy only.
-    const double floor = edges.front().hi < 0 && edges.back().hi > 0
-                             ? 1e-26 * max(-edges.front().hi, edges.back().hi) : 0;
+    const double floor = 1e-18 * max(min(-edges.front().hi, edges.back().hi), 0.0);
 
     double level(const Cell& cell, double v) const { return edge(cell).hi + v * abs(v); }
 

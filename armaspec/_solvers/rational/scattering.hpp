@@ -3,10 +3,11 @@
 //   K[i, j] = rho_j / (s_i + s_j),
 //   rho_j = z_j^n * 2 s_j * prod_i (a_i - s_j)/(a_i + s_j) * prod_{u != j} (s_u + s_j)/(s_u - s_j).
 // With the phase Theta of count.hpp, det(I +- K) exp(-i Theta) is real, and the number of
-// eigenvalues of that parity below the level is (Theta - sum of the pivots' arguments) / pi.
+// eigenvalues of that parity below the level is (Theta - arg det(I +- K)) / pi.
 #pragma once
 
 #include "../native/elementary.hpp"
+#include "../native/small_eigenvalues.hpp"
 #include "modes.hpp"
 
 namespace armaspec {
@@ -118,25 +119,38 @@ public:
     }
 
     // The same as (-1)^count * value, with the count. Theta is in units of pi.
-    // Two evanescent modes about to meet give a huge pivot and a tiny one, whose arguments mean
-    // something only together; so an unruly pivot waits for the next evanescent ones.
-    INLINE ComplexLanes count(Lanes theta, const Mask* channel, Lanes& below) const {
+    INLINE ComplexLanes count(Lanes theta, Lanes& below) const {
         Lanes whole = nearest(theta);
         Winding winding{small_turn<6>(whole - theta)};
-        ComplexLanes waiting = 1.0;
-        for (int i = 0; i < k; i++) {
-            if (!channel) {
-                winding.multiply(head(pivots[i]));
-                continue;
-            }
-            waiting = waiting * head(pivots[i]);
-            Mask ready = (waiting.re > 0.0) & (norm(waiting) < 5.0);
-            ready |= i + 1 == k ? ~Mask{} : channel[i] | channel[i + 1];
-            winding.multiply(select(ready, waiting, ComplexLanes(1.0)));
-            waiting = select(ready, ComplexLanes(1.0), waiting);
-        }
+        winding.value.re = max(winding.value.re, 0.0);  // the short series dips below zero at the ends
+        for (int i = 0; i < k; i++) winding.multiply(head(pivots[i]));
         below = whole - winding.half_turns;
         return winding.value;
+    }
+
+    // The count is defined by the arguments of the eigenvalues of I +- K. Those of the pivots add
+    // up to the same, unless an evanescent mode's pivot strays into the left half-plane.
+    INLINE Mask strays(const Mask* channel) const {
+        Mask found{};
+        for (int i = 0; i < k; i++) found |= ~channel[i] & (head(pivots[i].re) <= 0.0);
+        return found;
+    }
+
+    // Then this is what to add to the count, from the eigenvalues of the evanescent block.
+    double count_correction(const Mask* channel, int lane, double sign, StopFlag stop) const {
+        int order = 0;
+        while (order < k && !channel[order][lane]) order++;
+        std::vector<decltype(lane_of(rho[0], 0))> block;
+        double difference = 0;
+        for (int i = 0; i < order; i++) {
+            difference += argument(lane_of(head(pivots[i]), lane));
+            for (int j = 0; j < order; j++) {
+                auto entry = lane_of(cauchy[start(max(i, j)) + min(i, j)], lane) * lane_of(rho[j], lane);
+                block.push_back(scaled(entry, sign) + double(i == j));
+            }
+        }
+        for (const auto& value : small_eigenvalues(block, order, stop)) difference -= argument(head(value));
+        return 2 * std::round(difference / (2 * PI));
     }
 
 private:

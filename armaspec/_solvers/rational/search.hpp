@@ -66,14 +66,14 @@ struct Output {
 template <class F>
 INLINE Lanes close_in(F function, Lanes low, Lanes high, Lanes at_low, Lanes at_high,
                       Lanes tolerance, Lanes& slope) {
-    const Lanes near = (high - low) * 1e-4;
+    const Lanes near = (high - low) * 1e-4, waviness = 1.0 / ((high - low) * (high - low));
     const Mask rising = at_high > at_low;
     Mask swap = abs(at_low) < abs(at_high), done{};
     Lanes older = select(swap, high, low), last = select(swap, low, high);
     Lanes at_last = select(swap, at_low, at_high), step_before = INF, step_last = INF;
     slope = (at_high - at_low) / (high - low);
     Lanes x = low + (high - low) * min(max(at_low / (at_low - at_high), 0.02), 0.98), root = x;
-    for (int round = 0; round < 200; round++) {
+    for (int round = 0; round < 1000; round++) {
         Lanes value = function(x);
         Mask beyond = ~((value > 0.0) ^ rising);
         high = select(beyond, x, high);
@@ -84,16 +84,22 @@ INLINE Lanes close_in(F function, Lanes low, Lanes high, Lanes at_low, Lanes at_
         Lanes radical = sqrt(max(madd(tangent, tangent, value * bend * -4.0), 0.0));
         Lanes step = value * -2.0 / (tangent + select(rising, radical, -radical)), next = x + step;
         Mask inside = (next >= low) & (next <= high);
-        // The parabola's correction to the secant step bounds the error of the parabola's own.
-        Mask converged = inside & (abs(step) <= max(near, tolerance)) &
-                         (abs(bend * step * (next - last)) <= abs(secant) * tolerance);
-        Mask closed = (high - low <= tolerance) | (value == 0.0);
+        // Where the function is nearly straight, the parabola's correction to the secant step
+        // bounds the error of the parabola's own. Beside a cluster of roots it is not.
+        Mask straight = abs(secant - slope) <= abs(secant) * 0.125;
+        // The parabola may be flat by chance, so allow for a function that waves once a bracket.
+        Lanes curvature = max(abs(bend), abs(secant * (x - older)) * waviness);
+        Mask converged = inside & straight & (abs(step) <= max(near, tolerance)) &
+                         (curvature * abs(step * (next - last)) <= abs(secant) * tolerance);
+        Mask closed = (high - low <= tolerance * 2.0) | (value == 0.0);
         root = select(done, root, select(converged, next, x));
         slope = select(done, slope, secant);
         done |= converged | closed;
         if (all(done)) return root;
 
-        Mask usable = (next > low) & (next < high) & (abs(step) < step_before * 0.5);
+        // A step of at least the tolerance, into the bracket, closes it if the root is that near.
+        next = select(abs(step) < tolerance, x + select(beyond, -tolerance, tolerance), next);
+        Mask usable = (next > low) & (next < high) & (abs(next - x) < step_before * 0.5);
         next = select(usable, next, (low + high) * 0.5);
         step_before = step_last, step_last = abs(next - x);
         older = last, last = x, at_last = value;
@@ -199,14 +205,14 @@ private:
     }
 };
 
-// Cuts that leave about one eigenvalue of each parity to a cell. They avoid simple fractions,
+// Cuts into nearly equal pieces. They avoid simple fractions,
 // where matrices of small whole numbers have eigenvalues.
 inline void cut_evenly(const Cell& cell, int pieces, std::vector<double>& points) {
     double step = cell.width() / pieces;
     for (int i = 1; i < pieces; i++) points.push_back(cell.low.v + (i - 0.0137) * step);
 }
 
-inline int isolating_pieces(const Cell& cell) { return max(2, int(0.7 * cell.holds())); }
+inline int isolating_pieces(const Cell& cell) { return max(2, int(1.1 * cell.holds())); }
 
 inline Probe probe_of(const Reading& reading, Lanes v, int lane, int seed) {
     return {v[lane],

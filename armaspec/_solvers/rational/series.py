@@ -27,7 +27,9 @@ def leading_terms(c: Exact, a: Exact, factor: Fraction, count: int) -> list[tupl
                 for k in range(count)
             ]
             tolerance = max(map(abs, terms)).scaleb(-24)
-            if previous and all(abs(x - y) <= tolerance for x, y in zip(terms, previous, strict=True)):
+            if previous and all(
+                abs(x - y) <= tolerance for x, y in zip(terms, previous, strict=True)
+            ):
                 return [_split(term) for term in terms]
         previous = terms
     raise AccuracyError(
@@ -54,7 +56,9 @@ def _inverse_series(a: Exact, count: int, digits: int) -> list[Decimal]:
         reflection = predictor[order]
         gain = 1 / (1 - reflection * reflection)
         variance *= gain
-        predictor = [(predictor[j] - reflection * predictor[order - j]) * gain for j in range(order)]
+        predictor = [
+            (predictor[j] - reflection * predictor[order - j]) * gain for j in range(order)
+        ]
     lags, taps = [variance], []
     for k in range(1, count):
         if k < len(a):

@@ -27,7 +27,7 @@ public:
     // out, since their t is infinite.
     Symbol(const WideComplex* alphas, int n_alphas, const WideComplex* betas, int n_betas,
            bool doubled, int at_nyquist, WideReal gain)
-        : gain(gain) {
+        : gain(gain), nonnegative(!doubled) {
         for (int i = 0; i < n_alphas; i++) a.push_back(to_s(alphas[i]));
         for (int j = 0; j < n_betas; j++) zeros.push_back(-(to_s(betas[j]) * to_s(betas[j])));
         if (doubled) drop_twins(zeros);
@@ -61,6 +61,7 @@ public:
         std::vector<std::pair<double, double>> extremes;
         edges.clear();
         auto add = [&](double t, WideReal level) {
+            if (nonnegative && level.hi < 0) level = 0.0;
             extremes.emplace_back(t, level.hi);
             edges.push_back(level);
         };
@@ -80,6 +81,7 @@ public:
 
 private:
     static constexpr double SAME = 1e-29;
+    bool nonnegative;
 
     static WideComplex to_s(WideComplex z) { return safe_quotient(1.0 - z, 1.0 + z); }
 
@@ -154,7 +156,7 @@ private:
                 total = total + weighted;
                 slope = slope - weighted * term;
                 plain = plain + term;
-                bound += size(weighted);
+                bound += size(weighted) * (1 + (is_wide<R> ? size(t) * size(term) : 0));
             }
             Complex derivative = head(slope + total * plain);
             return NewtonStep{safe_quotient(head(total), derivative),

@@ -26,7 +26,7 @@ cdef extern from "rational/ranks.hpp" namespace "armaspec" nogil:
 
 cdef extern from "rational/determinant.hpp" namespace "armaspec" nogil:
     void log_determinants(
-        CSymbol&, int64_t, const WideComplex*, int64_t, Complex*, double*, const unsigned char*
+        CSymbol&, int64_t, int, const WideComplex*, int64_t, Complex*, double*, const unsigned char*
     ) except +
 
 
@@ -113,6 +113,7 @@ cdef class Symbol:
     def log_determinants(
         self,
         int64_t n,
+        int exponent,
         const double[:, ::1] levels,
         double complex[:, ::1] logs,
         double[::1] losses,
@@ -124,7 +125,7 @@ cdef class Symbol:
         require(levels.shape[1] == 4 and logs.shape[1] == 2)
         with nogil:
             log_determinants(
-                self.symbol[0], n, <const WideComplex*>&levels[0, 0], total,
+                self.symbol[0], n, exponent, <const WideComplex*>&levels[0, 0], total,
                 <Complex*>&logs[0, 0], &losses[0], &stop[0],
             )
 

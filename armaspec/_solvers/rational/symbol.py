@@ -54,7 +54,7 @@ class Numerator(NamedTuple):
 
 
 class Factored(NamedTuple):
-    """The symbol is shift + scale * (the kernel's symbol); `beta_*` describe the zeros of C."""
+    """The symbol is shift + scale * (the kernel's symbol); `betas` are the zeros of B or C."""
 
     kernel: kernels.Symbol
     scale: float
@@ -111,7 +111,9 @@ class RationalSymbol:
         value, at_nyquist = 0, 0
         polynomial = [1]
         if any(terms):
-            polynomial, count = polynomials.remove_zero(terms if squared else terms[:0:-1] + terms, -1)
+            polynomial, count = polynomials.remove_zero(
+                terms if squared else terms[:0:-1] + terms, -1
+            )
             value = sum(polynomial[::2]) - sum(polynomial[1::2])
             at_nyquist = count if squared else count // 2
             value = value**2 if squared else value * (-1) ** (len(polynomial) // 2)
@@ -159,6 +161,7 @@ class RationalSymbol:
                     "Round its coefficients, or use method='dense'."
                 )
 
+    @cached_property
     def variance(self) -> float:
         return self._leading(1)[0][0] + self.shift
 

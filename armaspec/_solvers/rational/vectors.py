@@ -6,8 +6,8 @@ from scipy import linalg
 
 from ..._errors import AccuracyError
 from .. import threads
-from ..dense import toeplitz_product
 from ..problem import EVEN, ODD, Reals, fold, parity_order, unfold
+from ..products import toeplitz_product
 from .symbol import RationalSymbol
 
 _RESIDUAL = 1e-10

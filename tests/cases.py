@@ -1,0 +1,69 @@
+"""Models that the tests share, as (ar, ma), and Hypothesis strategies for more."""
+
+from functools import reduce
+
+import numpy as np
+from hypothesis import strategies as st
+
+import armaspec as ams
+
+
+def times(*factors):
+    return reduce(np.convolve, factors, np.ones(1))
+
+
+def season(coefficient, period):
+    return np.r_[1, np.zeros(period - 1), coefficient]
+
+
+def resonance(radius, angle):
+    return [1, -2 * radius * np.cos(angle), radius * radius]
+
+
+ORDINARY = {
+    "ar1": ([1, -0.8], [1]),
+    "ma1": ([1], [1, 0.6]),
+    "cycle": (resonance(0.9, 0.55), [1, -0.2]),
+    "three_peaks": (
+        times(resonance(0.9, 0.4), resonance(0.8, 1.5), resonance(0.85, 2.6)),
+        [1, 0.3],
+    ),
+    "monthly": (times([1, -0.5], season(-0.85, 12)), times([1, 0.2], season(-0.4, 12))),
+    "airline": ([1], times([1, -0.35], season(-0.6, 12))),
+    "purely_seasonal": (season(-0.7, 4), season(0.3, 8)),
+    "non_invertible": ([1, 0.4], [1, -2.5, 0.3]),
+    "nearly_cancelling": (times([1, -0.6], [1, 0.2]), [1, -0.6 + 1e-10]),
+    "shared_factor": (times([1, -0.5], [1, 0.25]), times([1, -0.5], [1, 0.75])),
+    "all_pass": ([1, -0.5], [1, -2]),
+    "rounded_all_pass": ([1, -0.3], [1, -1 / 0.3]),
+    "nearly_seasonal": (times([1, 1e-13], season(-0.5, 5)), [1]),
+    "trailing_zeros": ([1, -0.4, 0, 0], [1, 0.1, 0]),
+    "white": ([1], [1]),
+}
+HARD = {
+    "near_unit_root": ([1, -0.99999], [1]),
+    "fourfold_pole": (times(*[[1, -255 / 256]] * 4), [1]),
+    "sharp_peaks": (times(resonance(0.9999, 0.8), resonance(0.9995, 0.83)), [1, 0.4]),
+    "fourfold_unit_ma": ([1], times(*[[1, -1]] * 4)),
+    "unit_ma_at_nyquist": ([1, 0.5], [1, 2, 1]),
+    "rounded_unit_ma": ([1, -0.2], times([1, -0.37], [1, -1], season(-1, 4))),
+    "rounded_triple_zero": ([1], times(*[[1, 0, 1]] * 3, [1, 0.52])),
+}
+MODELS = ORDINARY | HARD
+
+
+def model(name, **options):
+    return ams.RationalGenerator.from_arma(*MODELS[name], **options)
+
+
+def _polynomials(largest):
+    radius = st.floats(0.05, largest)
+    factor = st.one_of(
+        st.builds(lambda r, sign: [1, sign * r], radius, st.sampled_from([-1, 1])),
+        st.builds(resonance, radius, st.floats(0.05, 3.1)),
+        st.builds(season, st.floats(-0.9, 0.9), st.integers(2, 6)),
+    )
+    return st.lists(factor, max_size=3).map(lambda factors: times(*factors))
+
+
+generators = st.builds(ams.RationalGenerator.from_arma, _polynomials(0.95), _polynomials(1.2))

@@ -1,0 +1,29 @@
+import matplotlib
+import pytest
+import statsmodels.api as sm
+from hypothesis import HealthCheck, settings
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def sunspots():
+    """Yearly sunspot numbers, 1700 to 2008, less their mean."""
+    values = sm.datasets.sunspots.load_pandas().data["SUNACTIVITY"].to_numpy()
+    values = values - values.mean()
+    values.flags.writeable = False
+    return values
+
+
+@pytest.fixture(scope="session")
+def sunspot_fit(sunspots):
+    return sm.tsa.ARIMA(sunspots.copy(), order=(2, 0, 1), trend="n").fit()

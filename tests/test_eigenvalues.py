@@ -1,0 +1,189 @@
+"""The spectrum of a generator against exact arithmetic, closed forms and LAPACK."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import HARD, MODELS, ORDINARY, generators, model, season, times
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from references import certify, exact_lags, has_rank, lapack_by_parity
+from scipy import linalg
+
+import armaspec as ams
+
+from_arma = ams.RationalGenerator.from_arma
+
+
+@pytest.mark.parametrize("n", [1, 2, 5, 14, 27])
+@pytest.mark.parametrize("name", MODELS)
+def test_every_eigenvalue_is_certified(name, n):
+    found = ams.eigenvalues(model(name), n, method="rational")
+    assert certify(exact_lags(*MODELS[name], n), found, 2e-14)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_auto_keeps_the_accuracy(name):
+    for n in (3, 40, 300):
+        found, exact = (ams.eigenvalues(model(name), n, method=m) for m in ("auto", "rational"))
+        assert_allclose(found.eigenvalue, exact.eigenvalue, rtol=5e-13)
+
+
+@pytest.mark.parametrize("name", ["cycle", "three_peaks", "monthly", *HARD])
+def test_ranks_at_a_size_where_panels_do_the_work(name):
+    n = 1501 if name == "monthly" else 4001
+    values = ams.eigenvalues(model(name), n).eigenvalue
+    for rank in (0, n // 3, n - n // 10, n - 1):
+        assert has_rank(*MODELS[name], n, rank, values[rank], 2e-14)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_panels_agree_with_the_count_at_a_million(name):
+    n = 10**6
+    values = ams.eigenvalues(model(name), n).eigenvalue
+    assert values.is_monotonic_increasing
+    ranks = np.r_[0, n - 1, np.random.default_rng(1).integers(0, n, 60)]
+    assert (ams.count_below(model(name), values[ranks] * (1 - 3e-14), n) <= ranks).all()
+    assert (ams.count_below(model(name), values[ranks] * (1 + 3e-14), n) > ranks).all()
+
+
+@pytest.mark.parametrize("n", [1000, 10**8, 10**12])
+@pytest.mark.parametrize("theta", [-1, 1, 0.5])
+def test_ma1_closed_form(theta, n):
+    for first in (0, n // 3, n - 50):
+        found = ams.eigenvalues(from_arma([1], [1, theta]), n, subset_by_index=(first, first + 49))
+        half_angle = np.pi * (found.index.to_numpy() + 1) / (2 * (n + 1))
+        expected = (1 - abs(theta)) ** 2 + 4 * abs(theta) * np.sin(half_angle) ** 2
+        assert_allclose(found.eigenvalue, expected, rtol=5e-15)
+        waves = found.index if theta < 0 else n - 1 - found.index
+        assert_array_equal(found.parity == "even", waves % 2 == 0)
+
+
+def test_interior_unit_root_at_the_largest_order():
+    # 1 + z^2 decouples into two MA(1) chains; a second factor near 1 keeps it from being split.
+    n = 10**12
+    found = ams.eigenvalues(from_arma([1, -1e-15], [1, 0, 1]), n, subset_by_index=(0, 5))
+    expected = 4 * np.sin(np.pi * np.repeat([1, 2, 3], 2) / (n + 2)) ** 2
+    assert_allclose(found.eigenvalue, expected, rtol=1e-13)
+
+
+def test_known_hard_values():
+    extremes = ams.eigenvalues(from_arma([1, -0.9]), 100_000).eigenvalue.iloc[[0, -1]]
+    assert_allclose(extremes, [0.277008310317467, 99.9999911207313], rtol=5e-15)
+    expected = {100: 1.0222552182064e-9, 400: 1.96824062450811e-14, 1000: 1.35275131768021e-17}
+    for n, smallest in expected.items():
+        found = ams.eigenvalues(model("fourfold_unit_ma"), n).eigenvalue[0]
+        assert found == pytest.approx(smallest, rel=5e-14, abs=0)
+
+
+@given(generators, st.integers(1, 150))
+def test_parities_match_lapack(generator, n):
+    found = ams.eigenvalues(generator, n, method="rational")
+    for parity, expected in lapack_by_parity(linalg.toeplitz(generator.autocovariance(n))).items():
+        mine = found.eigenvalue[found.parity == parity]
+        assert_allclose(mine, expected, rtol=0, atol=2e-14 * found.eigenvalue.max())
+
+
+@given(st.lists(st.integers(-4, 4), min_size=2, max_size=6), st.integers(1, 70), st.booleans())
+def test_indefinite_numerators_with_multiple_eigenvalues(c, n, with_pole):
+    generator = ams.RationalGenerator(c, [1, -0.5 * with_pole])
+    found = ams.eigenvalues(generator, n, method="rational")
+    for parity, expected in lapack_by_parity(linalg.toeplitz(generator.autocovariance(n))).items():
+        assert_allclose(found.eigenvalue[found.parity == parity], expected, rtol=0, atol=5e-13)
+
+
+@given(generators, st.integers(2, 10**12 - 1), st.floats(0, 1))
+def test_neighbouring_orders_interlace(generator, n, place):
+    rank = int(place * (n - 1))
+    inner = ams.eigenvalues(generator, n, subset_by_index=(rank, rank)).eigenvalue[rank]
+    low, high = ams.eigenvalues(generator, n + 1, subset_by_index=(rank, rank + 1)).eigenvalue
+    assert low * (1 - 1e-12) <= inner <= high * (1 + 1e-12)
+
+
+@pytest.mark.parametrize(("period", "n"), [(52, 30), (52, 500), (365, 200), (365, 800)])
+def test_long_seasons(period, n):
+    generator = from_arma(times([1, -0.5], season(-0.6, period)), [1, 0.3])
+    expected = linalg.eigvalsh(linalg.toeplitz(generator.autocovariance(n)))
+    assert_allclose(ams.eigenvalues(generator, n).eigenvalue, expected, rtol=1e-12)
+    part = ams.eigenvalues(generator, n, subset_by_index=(n // 2, n // 2 + 3), method="rational")
+    assert_allclose(part.eigenvalue, expected[part.index], rtol=1e-12)
+
+
+@pytest.mark.parametrize("variance", [1e-100, 1e100])
+@pytest.mark.parametrize("name", ["cycle", "fourfold_unit_ma", "purely_seasonal", "white"])
+def test_extreme_variances(name, variance):
+    for n in (3, 500):
+        scaled = ams.eigenvalues(model(name, sigma2=variance), n).eigenvalue
+        assert_allclose(scaled / variance, ams.eigenvalues(model(name), n).eigenvalue, rtol=1e-13)
+
+
+def test_noise_shifts_the_spectrum():
+    noisy = ams.eigenvalues(model("fourfold_unit_ma", noise_variance=1e-12), 900).eigenvalue
+    clean = ams.eigenvalues(model("fourfold_unit_ma"), 900).eigenvalue
+    assert_allclose(noisy, clean + 1e-12, rtol=1e-14)
+
+
+@pytest.mark.parametrize("method", ["rational", "dense"])
+@pytest.mark.parametrize("name", ORDINARY)
+def test_subsets_are_slices_of_the_whole(name, method):
+    whole = ams.eigenvalues(model(name), 203, method=method).eigenvalue
+    for first, last in [(0, 0), (7, 120), (202, 202)]:
+        part = ams.eigenvalues(model(name), 203, subset_by_index=(first, last), method=method)
+        pd.testing.assert_series_equal(part.eigenvalue, whole.loc[first:last], rtol=1e-14)
+    low, high = whole[20] * (1 - 1e-9), whole[150] * (1 + 1e-9)
+    part = ams.eigenvalues(model(name), 203, subset_by_value=(low, high), method=method)
+    pd.testing.assert_series_equal(part.eigenvalue, whole[whole.between(low, high)], rtol=1e-14)
+
+
+def test_value_subsets_are_open_below_and_closed_above():
+    assert len(ams.eigenvalues(model("white"), 9, subset_by_value=(0, 1))) == 9
+    assert ams.eigenvalues(model("white"), 9, subset_by_value=(1, np.inf)).empty
+    assert len(ams.eigenvalues(model("cycle"), 90, subset_by_value=(-np.inf, np.inf))) == 90
+    empty = ams.eigenvalues(model("cycle"), 10**12, subset_by_value=(-2, -1))
+    assert list(empty.columns) == ["eigenvalue", "parity"]
+
+
+@pytest.mark.parametrize("name", ["monthly", "nearly_seasonal"])
+def test_workers_do_not_change_a_bit(name):
+    one, many = (ams.eigenvalues(model(name), 20_001, workers=count) for count in (1, 5))
+    pd.testing.assert_frame_equal(one, many, check_exact=True)
+    assert (one.parity == "even").sum() == 10_001
+
+
+def test_frame_layout():
+    frame = ams.eigenvalues(model("cycle"), 1e3, subset_by_index=(3, 5))
+    assert frame.index.name == "rank"
+    assert list(frame.index) == [3, 4, 5]
+    assert list(frame.parity.cat.categories) == ["even", "odd"]
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({}, TypeError, "Pass n"),
+        ({"n": 0}, ValueError, "at least 1"),
+        ({"n": 2.5}, ValueError, "whole number"),
+        ({"n": "9"}, TypeError, "not str"),
+        ({"n": 10**12 + 1}, ValueError, "limit"),
+        ({"n": 10**9}, ValueError, "subset_by_index"),
+        ({"n": 10**12, "subset_by_value": (0, 10)}, ValueError, "subset_by_index"),
+        ({"n": 10**6, "method": "dense"}, ValueError, "method='rational'"),
+        ({"n": 9, "method": "fast"}, ValueError, "one of"),
+        ({"n": 9, "workers": 0}, ValueError, "workers"),
+        ({"n": 9, "subset_by_index": (3, 9)}, ValueError, "0 to 8"),
+        ({"n": 9, "subset_by_index": 3}, ValueError, "pair"),
+        ({"n": 9, "subset_by_value": (2, 1)}, ValueError, "lower first"),
+        ({"n": 9, "subset_by_value": (np.nan, 1)}, ValueError, "NaN"),
+        ({"n": 9, "subset_by_value": (0, 1), "subset_by_index": (0, 1)}, ValueError, "not both"),
+    ],
+)
+def test_bad_requests(options, error, message):
+    with pytest.raises(error, match=message):
+        ams.eigenvalues(model("cycle"), **options)
+
+
+def test_an_unresolvable_spectrum_is_an_error():
+    with pytest.raises(ams.AccuracyError, match="method='dense'"):
+        ams.eigenvalues(from_arma([1], times(*[[1, -1]] * 50)), 45)
+    with pytest.raises(ams.AccuracyError):
+        ams.eigenvalues(from_arma([1], times(*[[1, -1]] * 16)), 10**12, subset_by_index=(0, 0))

@@ -1,7 +1,11 @@
 """Exact eigenvalues of ARMA covariance matrices and their Toeplitz relatives, at any size."""
 
 from ._errors import AccuracyError, ModelFitWarning, NotStationaryError
+from ._harmonics.fit import fit_harmonics
+from ._harmonics.pisarenko import pisarenko, pisarenko_from_covariance
+from ._harmonics.result import Harmonics
 from ._matrices.generator import RationalGenerator
+from ._matrices.symmetric import SymmetricToeplitz
 from ._models.dispatch import generator
 from ._spectrum import (
     Eigenpairs,
@@ -17,14 +21,19 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyError",
     "Eigenpairs",
+    "Harmonics",
     "ModelFitWarning",
     "NotStationaryError",
     "RationalGenerator",
+    "SymmetricToeplitz",
     "charpoly",
     "count_below",
     "eigenpairs",
     "eigenvalues",
+    "fit_harmonics",
     "generator",
+    "pisarenko",
+    "pisarenko_from_covariance",
     "smallest_eigenpairs",
 ]
 

@@ -182,8 +182,11 @@ def test_bad_requests(options, error, message):
         ams.eigenvalues(model("cycle"), **options)
 
 
+def test_a_condition_number_of_1e28_below_the_order():
+    ma = times(*[[1, -1]] * 50)
+    assert certify(exact_lags([1], ma, 30), ams.eigenvalues(from_arma([1], ma), 30), 1e-13)
+
+
 def test_an_unresolvable_spectrum_is_an_error():
-    with pytest.raises(ams.AccuracyError, match="method='dense'"):
-        ams.eigenvalues(from_arma([1], times(*[[1, -1]] * 50)), 45)
     with pytest.raises(ams.AccuracyError):
         ams.eigenvalues(from_arma([1], times(*[[1, -1]] * 16)), 10**12, subset_by_index=(0, 0))

@@ -17,7 +17,7 @@ namespace armaspec {
 template <class V>
 class Planes {
 public:
-    explicit Planes(int64_t length) : stride(length + 2 * WIDTH), data(PARTS * stride, 0.0) {}
+    explicit Planes(int64_t length) : stride((length / WIDTH + 3) * WIDTH), data(PARTS * stride / WIDTH, 0.0) {}
 
     // A handle that the compiler can keep in registers.
     struct View {
@@ -35,13 +35,13 @@ public:
             for (int p = 0; p < PARTS; p++) data[p * stride + i] = parts(value)[p][0];
         }
     };
-    View view() { return {data.data(), stride}; }
+    View view() { return {reinterpret_cast<double*>(data.data()), stride}; }
 
 private:
     static constexpr int PARTS = sizeof(V) / sizeof(Lanes);
     static INLINE Lanes* parts(V& value) { return reinterpret_cast<Lanes*>(&value); }
     int64_t stride;
-    std::vector<double> data;
+    std::vector<Lanes> data;
 };
 
 struct Sweep {
@@ -64,16 +64,20 @@ INLINE V across_lanes(V value) {
     return total;
 }
 
-// lags: [n], at most about 1 in size. rhs, solution: null, or [n] to solve (T - x I) y = rhs.
+// lags: [n], at most about 1 in size. The pass ends early, with no logarithms, once it is certain
+// that more than `most` eigenvalues lie below x.
+// vector: null, or [n] to be replaced by (T - x I)^-1 times itself.
 template <class V, class R>
-Sweep durbin(const double* lags, int64_t n, V shift, const double* rhs, double* solution, StopFlag stop) {
+Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vector, StopFlag stop) {
     auto leading = [](V value) { return ComplexLanes(head(value)); };
-    Planes<V> planes[] = {Planes<V>(n), Planes<V>(n), Planes<V>(n), Planes<V>(rhs ? n : 0), Planes<V>(rhs ? n : 0)};
-    const auto t = planes[0].view(), a = planes[1].view(), b = planes[2].view();
-    const auto r = planes[3].view(), y = planes[4].view();
+    std::vector<Planes<V>> planes(vector ? 6 : 4, Planes<V>(n));
+    // Since b is a reversed, the first half of each holds all there is, and only that is kept up
+    // unless a system is being solved. b is flush right, so that its shift is free.
+    const auto a = planes[0].view(), b = planes[1].view(), later = planes[2].view(), reversed = planes[3].view();
+    const auto rhs = planes[vector ? 4 : 0].view(), solution = planes.back().view();
     for (int64_t i = 0; i < n; i++) {
-        t.set(i, lags[i]);
-        if (rhs) r.set(i, rhs[i]);
+        if (i) later.set(i - 1, lags[i]), reversed.set(n - i, lags[i]);
+        if (vector) rhs.set(i, vector[i]);
     }
     Sweep sweep{{0, 0}, {0.0, 0.0}, INF, INF};
     double growth = 1;
@@ -83,7 +87,8 @@ Sweep durbin(const double* lags, int64_t n, V shift, const double* rhs, double* 
         if (!(margin >= least)) least = std::isfinite(margin) ? margin : 0;
         if ((n - order) % 2) return;
         sweep.counts[parity] += value.re < 0;
-        sweep.logs[parity] = sweep.logs[parity] + Complex(std::log(modulus(value)), argument(value));
+        sweep.logs[parity] = sweep.logs[parity] + (value.im == 0 ? Complex(std::log(abs(value.re)), value.re < 0 ? PI : 0)
+                                                                 : Complex(std::log(modulus(value)), argument(value)));
     };
 
     V error = V(lags[0]) - shift, reflection = 0.0;
@@ -91,46 +96,58 @@ Sweep durbin(const double* lags, int64_t n, V shift, const double* rhs, double* 
     a.set(0, 1.0), b.set(n - 1, 1.0);
     for (int64_t j = 0; j < n && sweep.margin > 0; j++) {
         if (j % 64 == 0) stop.check();
-        const int64_t start = n - 1 - j;  // b is kept flush right, so that its shift is free
+        const int64_t start = n - 1 - j, kept = vector ? j + 1 : j / 2 + 1;
+        if (!vector && j > 0 && j % 2 == 0) a.set(j / 2, b.load(start + j / 2));
         V first = 0.0, second = 0.0;
-        Lanes energy = 0.0, other_energy = 0.0;
-        auto advance = [&](int64_t i, V& total, Lanes& squares) __attribute__((always_inline)) {
-            V forward = a.load(i), backward = b.load(start + i);
-            a.store(i, add_product(forward, reflection, backward));
-            backward = add_product(backward, reflection, forward);
-            b.store(start + i, backward);
-            total = add_product(total, backward, t.load(i + 1));
-            if constexpr (std::is_same_v<V, R>) squares = madd(head(backward), head(backward), squares);
-            else squares = squares + norm(head(backward));
+        Lanes energy = 0.0;
+        auto advance = [&](int64_t i, bool last) __attribute__((always_inline)) {
+            V before = a.load(i), behind = b.load(start + i);
+            V forward = add_product(before, reflection, behind), backward = add_product(behind, reflection, before);
+            a.store(i, forward), b.store(start + i, backward);
+            if (last) {
+                // Entry j/2 is in both halves, and is counted once.
+                Lanes index = lane_numbers() + double(i);
+                backward = select(index < double(kept), backward, V(0.0));
+                forward = select(index < double(j + 1 - kept), forward, V(0.0));
+            }
+            first = add_product(first, backward, later.load(i));
+            if (!vector) second = add_product(second, forward, reversed.load(start + i));
+            if constexpr (std::is_same_v<V, R>) energy = energy + dot(head(forward), head(forward), head(backward), head(backward));
+            else energy = energy + (norm(head(forward)) + norm(head(backward)));
         };
-        for (int64_t i = 0; i <= j; i += 2 * WIDTH) advance(i, first, energy), advance(i + WIDTH, second, other_energy);
-        if (rhs) {
+        int64_t i = 0;
+        for (; i + WIDTH < kept; i += WIDTH) advance(i, false);
+        advance(i, true);
+        if (vector) {
             // The inverse is the sum over j of b b' / E.
             V weight = 0.0;
-            for (int64_t i = 0; i <= j; i += WIDTH) weight = add_product(weight, b.load(start + i), r.load(i));
+            for (i = 0; i <= j; i += WIDTH) weight = add_product(weight, b.load(start + i), rhs.load(i));
             weight = across_lanes(weight) / error;
-            for (int64_t i = 0; i <= j; i += WIDTH) y.store(i, add_product(y.load(i), weight, b.load(start + i)));
+            for (i = 0; i <= j; i += WIDTH) solution.store(i, add_product(solution.load(i), weight, b.load(start + i)));
         }
         if (j + 1 == n) break;
-        growth = max(growth, sum(energy + other_energy));
+        growth = max(growth, sum(energy));
         V delta = across_lanes(first + second), even = error + delta, odd = error - delta;
         record(even, j + 2, 0), record(odd, j + 2, 1);
+        if (sweep.counts[0] + sweep.counts[1] > most && j + 2 < n) {
+            sweep.logs[0] = sweep.logs[1] = UNKNOWN;
+            break;
+        }
         reflection = -(delta / error);
         error = even * (odd / error);
     }
-    if (rhs)
-        for (int64_t i = 0; i < n; i++) solution[i] = leading(y.load(i)).re[0];
+    for (int64_t i = 0; vector && i < n; i++) vector[i] = leading(solution.load(i)).re[0];
     return sweep;
 }
 
-inline Sweep even_odd_sweep(const double* lags, int64_t n, WideComplex x, bool wide, const double* rhs,
-                            double* solution, const unsigned char* stop) {
+inline Sweep even_odd_sweep(const double* lags, int64_t n, WideComplex x, bool wide, int64_t most, double* vector,
+                            const unsigned char* stop) {
     const WideComplexLanes shift = x;
     if (x.im.hi == 0)
-        return wide ? durbin<WideLanes, WideLanes>(lags, n, shift.re, rhs, solution, {stop})
-                    : durbin<Lanes, Lanes>(lags, n, shift.re.hi, rhs, solution, {stop});
-    return wide ? durbin<WideComplexLanes, WideLanes>(lags, n, shift, nullptr, nullptr, {stop})
-                : durbin<ComplexLanes, Lanes>(lags, n, head(shift), nullptr, nullptr, {stop});
+        return wide ? durbin<WideLanes, WideLanes>(lags, n, shift.re, most, vector, {stop})
+                    : durbin<Lanes, Lanes>(lags, n, shift.re.hi, most, vector, {stop});
+    return wide ? durbin<WideComplexLanes, WideLanes>(lags, n, shift, n, nullptr, {stop})
+                : durbin<ComplexLanes, Lanes>(lags, n, head(shift), n, nullptr, {stop});
 }
 
 }  // namespace armaspec

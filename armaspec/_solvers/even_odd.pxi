@@ -5,7 +5,7 @@ cdef extern from "even_odd.hpp" namespace "armaspec" nogil:
         double margin, last_margin
 
     Sweep c_even_odd_sweep "armaspec::even_odd_sweep"(
-        const double*, int64_t, WideComplex, cbool, const double*, double*, const unsigned char*
+        const double*, int64_t, WideComplex, cbool, int64_t, double*, const unsigned char*
     ) except +
 
 
@@ -14,6 +14,7 @@ def even_odd_sweep(
     double complex x,
     double low_part,
     bint wide,
+    int64_t most,
     double[::1] vector,
     const unsigned char[::1] stop,
 ):
@@ -28,7 +29,7 @@ def even_odd_sweep(
     cdef Sweep sweep
     shift.re, shift.im = wide_real((x.real, low_part)), wide_real((x.imag, 0))
     with nogil:
-        sweep = c_even_odd_sweep(&lags[0], lags.shape[0], shift, wide, rhs, rhs, &stop[0])
+        sweep = c_even_odd_sweep(&lags[0], lags.shape[0], shift, wide, most, rhs, &stop[0])
     return (
         (sweep.counts[0], sweep.counts[1]),
         (complex(sweep.logs[0].re, sweep.logs[0].im), complex(sweep.logs[1].re, sweep.logs[1].im)),

@@ -5,8 +5,9 @@ nearly singular leading block leaves it in doubt, again in double-double; if tha
 the level is moved or the dense solver answers.
 """
 
+import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +36,13 @@ _TRUSTED = 1e3  # a quotient this many times its rounding error has the right si
 _RESIDUAL = 2e-14
 
 
-def pass_seconds(n: int) -> float:
-    return 5e-6 + 4e-8 * n + 1e-10 * n**2
+def _pass_seconds(n: int) -> float:
+    return 5e-6 + 4e-8 * n + 1.2e-10 * n**2
+
+
+def even_odd_seconds(n: int, count: int) -> float:
+    """A rough time for `count` eigenpairs."""
+    return (12 + 14 * count) * (_pass_seconds(n) + 3e-5)
 
 
 class _Breakdown(Exception):
@@ -44,6 +50,8 @@ class _Breakdown(Exception):
 
 
 class _Pass(NamedTuple):
+    """Where the logarithms are NaN the pass ended early, and the counts are lower bounds."""
+
     x: float
     counts: tuple[int, int]
     logs: tuple[complex, complex]
@@ -71,17 +79,26 @@ class EvenOddProblem(HermitianProblem):
         return DenseProblem.toeplitz(self.n, lambda _: self._lags * self._scale, remedy)
 
     def _sweep(
-        self, x: complex, wide: bool, low_part: float = 0, vector: Reals | None = None
+        self,
+        x: complex,
+        wide: bool,
+        low_part: float = 0,
+        vector: Reals | None = None,
+        most: int | None = None,
     ) -> tuple[tuple[int, int], tuple[complex, complex], float, float]:
         return threads.call(
-            lambda stop: kernels.even_odd_sweep(self._lags, x, low_part, wide, vector, stop),
-            pass_seconds(self.n) * (10 if wide else 1),
+            lambda stop: kernels.even_odd_sweep(
+                self._lags, x, low_part, wide, most or self.n, vector, stop
+            ),
+            _pass_seconds(self.n) * (10 if wide else 1),
         )
 
-    def _read(self, x: float, wide: bool, least_margin: float = _TRUSTED) -> _Pass:
+    def _read(
+        self, x: float, wide: bool, least_margin: float = _TRUSTED, most: int | None = None
+    ) -> _Pass:
         for precise in (True,) if wide else (False, True):
             # The low part steps off levels at which a leading block is exactly singular.
-            counts, logs, margin, _ = self._sweep(x, precise, -1e-17 * self._norm)
+            counts, logs, margin, _ = self._sweep(x, precise, -1e-17 * self._norm, most=most)
             if margin > least_margin:
                 return _Pass(x, counts, logs)
         raise _Breakdown
@@ -141,31 +158,38 @@ class EvenOddProblem(HermitianProblem):
             low, high = brackets.pop()
             if max(low.rank, first) >= min(high.rank, last):
                 continue
-            holds = [high.counts[parity] - low.counts[parity] for parity in (0, 1)]
             width = high.x - low.x
-            if width <= max(2 * EPS * max(abs(low.x), abs(high.x)), self._floor):
+            narrow = width <= max(2 * EPS * max(abs(low.x), abs(high.x)), self._floor)
+            if narrow and high.x < self._highest and math.isnan(high.logs[0].real):
+                high = self._clamped(self._read(high.x, wide, least_margin=0), high.counts)
+            holds = [high.counts[parity] - low.counts[parity] for parity in (0, 1)]
+            if narrow:
                 for place in range(max(first - low.rank, 0), min(last, high.rank) - low.rank):
                     parity = place % 2 if place < 2 * min(holds) else int(holds[1] > holds[0])
                     yield low.x + width / 2, parity
-                continue
-            parity = holds[1] and 1
-            if sum(holds) == 1 and abs(high.logs[parity].real - low.logs[parity].real) < 8:
-                yield self._root(low, high, parity, wide), parity
-                continue
-            middle = self._cut(low, high, wide)
-            brackets += [(middle, high), (low, middle)]
+            elif sum(holds) == 1 and abs((high.logs[holds[1]] - low.logs[holds[1]]).real) < 6:
+                yield self._root(low, high, holds[1], wide), holds[1]
+            else:
+                middle = self._cut(low, high, wide, last + 1)
+                brackets += [(middle, high), (low, middle)]
 
-    def _cut(self, low: _Pass, high: _Pass, wide: bool) -> _Pass:
+    def _clamped(self, reading: _Pass, least: Sequence[int], high: _Pass | None = None) -> _Pass:
+        """Rounding beside an eigenvalue must not make the counts fall."""
+        whole = high is not None and not math.isnan(high.logs[0].real)
+        most = high.counts if high and whole else (self.n, self.n)
+        even, odd = (min(max(reading.counts[p], least[p]), most[p]) for p in (0, 1))
+        return reading._replace(counts=(even, odd))
+
+    def _cut(self, low: _Pass, high: _Pass, wide: bool, most: int) -> _Pass:
         # A cluster is narrow by the time that it upsets the passes. Then any answer will do,
         # since its vectors are checked.
         margin = 0 if wide and high.x - low.x < 1e-9 * self._norm else _TRUSTED
-        for share in (0.4987, 0.3711, 0.6823):
-            try:
-                middle = self._read(low.x + share * (high.x - low.x), wide, margin)
-            except _Breakdown:
-                continue
-            even, odd = (min(max(middle.counts[p], low.counts[p]), high.counts[p]) for p in (0, 1))
-            return middle._replace(counts=(even, odd))
+        levels = [low.x + share * (high.x - low.x) for share in (0.4987, 0.3711, 0.6823)]
+        if low.x == self._lowest < -1e-6 * self._norm < high.x:
+            levels.insert(0, -1e-6 * self._norm)  # covariances have nothing below zero
+        for level in levels:
+            with contextlib.suppress(_Breakdown):
+                return self._clamped(self._read(level, wide, margin, most), low.counts, high)
         raise _Breakdown
 
     def _root(self, low: _Pass, high: _Pass, parity: int, wide: bool) -> float:
@@ -190,7 +214,8 @@ class EvenOddProblem(HermitianProblem):
             for step in range(8):
                 offset = self._norm * EPS * (0.5 + step)
                 solution = vector[:, 0].copy()
-                if not self._sweep(value - offset, wide, vector=solution)[2] > 0:
+                margin = self._sweep(value - offset, wide, vector=solution)[2]
+                if not (margin > 0 and abs(solution).max() < 1e100):
                     continue
                 mirrored = solution + (-1 if parity else 1) * solution[::-1]
                 coordinates = fold(mirrored[:, None], n, parity)

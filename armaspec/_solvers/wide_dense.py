@@ -1,15 +1,15 @@
 """The dense even/odd solve in double-double arithmetic, for small eigenvalues of small matrices."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 
+from .._errors import AccuracyError
 from . import threads
 from .dense import DenseProblem, leading_toeplitz_rows
 from .native import kernels
-from .problem import EPS, Problem, Reals, Spectrum
+from .problem import EPS, Reals
 
 MAX_WIDE_ORDER = 8000
 _RESOLUTION = 1e-31  # of the norm
@@ -22,15 +22,12 @@ def wide_dense_seconds(n: int) -> float:
 class WideDenseProblem(DenseProblem):
     """`lags` is [n, 2], high and low parts. Eigenvectors are LAPACK's.
 
-    A positive definite matrix comes with `otherwise`, which solves it if its smallest
-    eigenvalues are too small even for this.
+    A matrix known to be `definite` is refused if its smallest eigenvalue is not resolved.
     """
 
-    def __init__(
-        self, lags: Reals, workers: int | None, otherwise: Callable[[], Problem] | None = None
-    ) -> None:
+    def __init__(self, lags: Reals, workers: int | None, definite: bool = False) -> None:
         super().__init__(len(lags), lambda: leading_toeplitz_rows(lags[:, 0]), "")
-        self._lags, self._workers, self._otherwise = lags, workers, otherwise
+        self._lags, self._workers, self._definite = lags, workers, definite
 
     def _eigenvalues(self) -> list[Reals]:
         scale = 2.0 ** (math.frexp(abs(self._lags).max())[1] - 1)
@@ -50,17 +47,12 @@ class WideDenseProblem(DenseProblem):
 
         bounds = range(min(self.n, 2) + 1)
         threads.run(task, bounds, wide_dense_seconds(self.n), self._workers, "blocks")
-        self._floor = _RESOLUTION * norm * scale
+        if self._definite and np.concatenate(halves).min() < 1e11 * _RESOLUTION * norm * scale:
+            raise AccuracyError(
+                "The condition number is above 1e20, too much for a dense solve in 31 digits. "
+                "method='dense' gives the eigenvalues to a precision relative to the largest."
+            )
         return halves
 
     def _with_vectors(self) -> tuple[list[Reals], list[Reals]]:
         return self._by_parity(), super()._with_vectors()[1]
-
-    def uncertainty(self, x: float) -> float:
-        return 4 * EPS * abs(x)
-
-    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
-        found = super().solve(first, last, vectors)
-        if self._otherwise and found.values[0] < 1e11 * self._floor:
-            return self._otherwise().solve(first, last, vectors)
-        return found

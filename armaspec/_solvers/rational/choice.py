@@ -1,14 +1,23 @@
 """The one place that decides how the matrix of a rational symbol is solved."""
 
-from functools import partial
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any, TypeVar
 
+from numpy.typing import NDArray
+
+from ..._errors import AccuracyError
 from ..._limits import MAX_DENSE_ORDER
 from ..dense import DenseProblem, dense_seconds
-from ..problem import HermitianProblem, Request
+from ..problem import Complexes, HermitianProblem, Integers, Reals, Request, Spectrum
 from ..reductions import ConstantProblem, InterleavedProblem
 from ..wide_dense import MAX_WIDE_ORDER, WideDenseProblem, wide_dense_seconds
 from .problem import RationalProblem, rational_seconds
 from .symbol import RationalSymbol
+
+T = TypeVar("T")
+_MAX_FALLBACK_ORDER = 2000
 
 
 def symbol_problem(symbol: RationalSymbol, n: int, request: Request) -> HermitianProblem:
@@ -39,11 +48,35 @@ def symbol_problem(symbol: RationalSymbol, n: int, request: Request) -> Hermitia
         if quick and _lapack_is_accurate(symbol, low, high):
             return _dense(symbol, n)
         wide = wide or (n <= MAX_WIDE_ORDER and wide_dense_seconds(n) < rational)
-    on_the_count = partial(RationalProblem, symbol, n, request.workers)
+    solvers: list[Callable[[], HermitianProblem]] = [
+        lambda: RationalProblem(symbol, n, request.workers),
+        lambda: WideDenseProblem(symbol.wide_lags(n), request.workers, low >= 0 and high > 0),
+    ]
     if wide:
-        otherwise = on_the_count if low >= 0 and high > 0 else None
-        return WideDenseProblem(symbol.wide_lags(n), request.workers, otherwise)
-    return on_the_count()
+        solvers.reverse()
+    return _FirstThatWorks(n, solvers if wide or n <= _MAX_FALLBACK_ORDER else solvers[:1])
+
+
+class _FirstThatWorks(HermitianProblem):
+    """Turns to the next solver when one says that it cannot reach its accuracy."""
+
+    def __init__(self, n: int, solvers: list[Callable[[], HermitianProblem]]) -> None:
+        self.n, self._solvers = n, [cache(solver) for solver in solvers]
+
+    def _attempt(self, use: Callable[[HermitianProblem], T]) -> T:
+        for solver in self._solvers[:-1]:
+            with suppress(AccuracyError):
+                return use(solver())
+        return use(self._solvers[-1]())
+
+    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        return self._attempt(lambda problem: problem.solve(first, last, vectors))
+
+    def count_below(self, x: Reals) -> Integers:
+        return self._attempt(lambda problem: problem.count_below(x))
+
+    def log_factors(self, x: NDArray[Any]) -> Complexes:
+        return self._attempt(lambda problem: problem.log_factors(x))
 
 
 def _lapack_is_accurate(symbol: RationalSymbol, low: float, high: float) -> bool:

@@ -25,8 +25,8 @@ public:
     Lanes length;                          // n / pi times the measure of {omega: f < x}
     Lanes residual;                        // the imaginary part of the last `value`, due to rounding
 
-    ExactCount(const Symbol& symbol, int64_t n, StopFlag stop)
-        : modes(symbol), n(n), powers(symbol.m), stop(stop) {}
+    ExactCount(const Symbol& symbol, int64_t n, bool always_wide, StopFlag stop)
+        : modes(symbol), n(n), powers(symbol.m), always_wide(always_wide), stop(stop) {}
 
     void prepare(WideLanes level) {
         stop.check();
@@ -39,7 +39,7 @@ public:
     Reading read(WideLanes level, Lanes* fraction = nullptr) {
         prepare(level);
         Reading reading;
-        if (!crowded() && read_with(plain, reading, fraction, 1e-2 + double(n) * 1e-13))
+        if (!always_wide && !crowded() && read_with(plain, reading, fraction, 1e-2 + double(n) * 1e-13))
             return reading;
         if (read_with(wide, reading, fraction, 0.3)) return reading;
         throw Inaccurate("the count of eigenvalues is not a whole number");
@@ -56,7 +56,7 @@ public:
             residual = abs(determinant.im);
             return determinant.re;
         };
-        if (!crowded()) {
+        if (!always_wide && !crowded()) {
             Lanes result = with(plain);
             if (tame(plain)) return result;
         }
@@ -64,6 +64,7 @@ public:
     }
 
 private:
+    bool always_wide;
     StopFlag stop;
     Scattering<Lanes> plain;
     Scattering<WideLanes> wide;

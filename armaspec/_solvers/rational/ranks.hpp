@@ -1,5 +1,6 @@
 // The eigenvalues of a range of ranks: finds their bands, narrows them down, and hands each cell
-// to a panel where that pays. The rest is solved on the exact count.
+// to a panel where that pays. The rest is solved on the exact count, and so is everything when
+// eigenvectors are to follow, since they need the levels to more digits than a double holds.
 #pragma once
 
 #include "panel.hpp"
@@ -8,8 +9,8 @@ namespace armaspec {
 
 class RankSolver {
 public:
-    RankSolver(const Symbol& symbol, int64_t n, const Output& output, bool use_panels, StopFlag stop)
-        : symbol(symbol), output(output), use_panels(use_panels), exact(symbol, n, stop), panel(exact, output),
+    RankSolver(const Symbol& symbol, int64_t n, const Output& output, StopFlag stop)
+        : symbol(symbol), output(output), exact(symbol, n, output.levels, stop), panel(exact, output),
           edges(symbol.edges) {}
 
     void run() {
@@ -46,7 +47,7 @@ public:
             aim(cell, points);
         } else if (holds > LARGEST_PANEL) {
             cut_evenly(cell, int(holds / (0.7 * LARGEST_PANEL)) + 1, points);
-        } else if (use_panels && holds >= SMALLEST_PANEL && cell.width() > 1e6 * tolerance(cell)) {
+        } else if (!output.levels && holds >= SMALLEST_PANEL && cell.width() > 1e6 * tolerance(cell)) {
             for (int lane = 0; lane < WIDTH; lane++) start(lane, cell, cell.at((lane + 0.5) / WIDTH));
             double miss = panel.attempt(cell, edge(cell));
             if (!(miss <= 1)) cut_evenly(cell, miss < 1e6 ? 2 : 3, points);
@@ -86,7 +87,6 @@ private:
 
     const Symbol& symbol;
     const Output& output;
-    const bool use_panels;
     ExactCount exact;
     Panel panel;
     std::vector<WideReal> edges;
@@ -201,15 +201,14 @@ private:
     }
 };
 
-inline void solve_ranks(const Symbol& symbol, int64_t n, const Output& output, bool use_panels,
-                        const unsigned char* stop) {
-    RankSolver(symbol, n, output, use_panels, {stop}).run();
+inline void solve_ranks(const Symbol& symbol, int64_t n, const Output& output, const unsigned char* stop) {
+    RankSolver(symbol, n, output, {stop}).run();
 }
 
 // levels: [total], inside the range of f. counts: [total, 2], even and odd.
 inline void count_levels(const Symbol& symbol, int64_t n, const WideReal* levels, int64_t total,
                          int64_t* counts, const unsigned char* stop) {
-    ExactCount exact(symbol, n, {stop});
+    ExactCount exact(symbol, n, false, {stop});
     for (int64_t first = 0; first < total; first += WIDTH) {
         WideLanes x;
         for (int lane = 0; lane < WIDTH; lane++) set_lane(x, lane, levels[min(first + lane, total - 1)]);

@@ -18,7 +18,7 @@ cdef extern from "rational/ranks.hpp" namespace "armaspec" nogil:
         signed char* parities
         double* levels
 
-    void solve_ranks(CSymbol&, int64_t, Output&, cbool, const unsigned char*) except +
+    void solve_ranks(CSymbol&, int64_t, Output&, const unsigned char*) except +
     void count_levels(
         CSymbol&, int64_t, const WideReal*, int64_t, int64_t*, const unsigned char*
     ) except +
@@ -92,7 +92,7 @@ cdef class Symbol:
         output.values, output.parities = &values[0], &parities[0]
         output.levels = <double*>NULL if levels is None else &levels[0, 0]
         with nogil:
-            solve_ranks(self.symbol[0], n, output, output.levels == NULL, &stop[0])
+            solve_ranks(self.symbol[0], n, output, &stop[0])
 
     def count(
         self,

@@ -1,0 +1,1 @@
+"""Sinusoids in data: Pisarenko's method, and the least-squares fit."""

@@ -1,0 +1,171 @@
+"""Harmonics: the tones that an estimator found, with their units."""
+
+import html
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from .._matrices.generator import RationalGenerator
+from .._sampling import Sampled
+from .._solvers.problem import Reals
+from .least_squares import NYQUIST, Curve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_TONES = 500
+
+
+def check_rate(fs: Any) -> float:
+    return 1.0 if fs is None else _checks.positive_number(fs, "fs")
+
+
+def check_tones(value: Any, name: str, least: int = 1) -> int:
+    tones = _checks.whole_number(value, name, least)
+    if tones > _MAX_TONES:
+        raise ValueError(f"{name} is {tones}, and the limit is {_MAX_TONES}. Use a periodogram.")
+    return tones
+
+
+class Harmonics:
+    """The result of `fit_harmonics`, `pisarenko` or `pisarenko_from_covariance`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        A row for each tone, by ascending `frequency`, with `period`, `amplitude` and `power`. The
+        power is amplitude^2 / 2 for a real tone, and amplitude^2 for a complex one or at
+        frequency 0 or Nyquist. Data add `phase`, in radians at the first observation, and dates
+        add `calendar_period`.
+    noise_variance : float
+        The variance of what the tones and the trend leave.
+    noise_model : RationalGenerator or None
+        From `fit_harmonics`, the AR model of that noise.
+    units : str
+        The units of frequency and period, in words.
+    notes : tuple of str
+        What to know before trusting the rows.
+    """
+
+    def __init__(
+        self,
+        method: str,
+        frequencies: Reals,
+        amplitudes: Reals,
+        noise_variance: float,
+        fs: float | None,
+        notes: Sequence[str],
+        *,
+        real: bool = True,
+        data: tuple[Sampled, Curve] | None = None,
+        errors: tuple[Reals, Reals] | None = None,
+        noise_model: RationalGenerator | None = None,
+    ) -> None:
+        self.noise_variance, self.noise_model = float(noise_variance), noise_model
+        self.notes = tuple(notes)
+        self._method, self._data, self._frequencies = method, data, frequencies
+        self._rate = rate = check_rate(fs)
+        self._unit = "sample" if fs is None else "unit of time"
+        self.units = "frequency in cycles per sample, period in samples"
+        if fs is not None:
+            self.units = f"frequency in cycles per unit of time, period in that unit (fs = {fs:g})"
+
+        with np.errstate(divide="ignore"):
+            periods = 1 / abs(frequencies)
+        halved = real & (frequencies % NYQUIST != 0)
+        columns: dict[str, Any] = {"frequency": frequencies * rate, "period": periods / rate}
+        if data and (seconds := data[0].grid.seconds):
+            columns["calendar_period"] = _durations(periods * seconds)
+            self.units += f"; a sample is {_durations(np.array([seconds]))[0]}"
+        columns |= {"amplitude": amplitudes, "power": amplitudes**2 / np.where(halved, 2, 1)}
+        if data:
+            at_start = np.exp(-2j * np.pi * frequencies * data[1].centre)
+            columns["phase"] = np.angle(data[1].amplitudes * at_start)
+        if errors:
+            columns |= {"frequency_se": errors[0] * rate, "amplitude_se": errors[1]}
+        frame = pd.DataFrame(columns).sort_values("frequency", ignore_index=True)
+        self.frame = frame.rename_axis("tone")
+        self.frame.attrs["units"] = self.units
+
+    def _fitted(self, what: str) -> tuple[Sampled, Curve]:
+        if self._data is None:
+            raise ValueError(
+                f"{what} needs data, and a covariance has no phases. Use pisarenko or "
+                "fit_harmonics on the series."
+            )
+        return self._data
+
+    def predict(self, times: Any = None, *, steps: int | None = None) -> "pd.Series[Any]":
+        """The trend plus the tones, without the noise.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            Labels of the kind that indexed the data: dates, periods or numbers (row numbers if it
+            had no index). The default is every time from the first observation to the last.
+        steps : int, optional
+            Instead, this many samples after the last observation.
+        """
+        series, curve = self._fitted("predict")
+        if times is not None and steps is not None:
+            raise ValueError("Give times or steps, not both.")
+        if times is None:
+            length = len(series.values)
+            start, count = (
+                (0, length) if steps is None else (length, _checks.whole_number(steps, "steps"))
+            )
+            index, positions = series.grid.times(start, count), np.arange(start, start + count, 1.0)
+        else:
+            index = pd.Index(times if pd.api.types.is_list_like(times) else [times])
+            if (index.dtype.kind in "iuf") != (series.grid.seconds is None):
+                raise TypeError(
+                    f"times must be labels like those of the data, such as {series.grid.first}. "
+                    "For the samples that follow the data, use steps=."
+                )
+            positions = series.grid.positions(index)
+        return pd.Series(curve(positions), index, name=series.name)
+
+    def plot(self, fig: "Figure | None" = None, *, ax: Any = None) -> "Figure":
+        """Draw the tones over the periodogram, and the fit over the data.
+
+        Pass a figure to draw in, or as `ax` two axes, or one for the periodogram alone. Needs
+        matplotlib.
+        """
+        from .plots import draw
+
+        return draw(self, *self._fitted("plot"), fig, ax)
+
+    def _lines(self) -> tuple[str, list[str]]:
+        count = len(self.frame)
+        noise = f"Noise variance: {self.noise_variance:.6g}"
+        if self.noise_model is not None:
+            order = len(self.noise_model.a) - 1
+            noise += f", AR({order})" if order else ", white"
+        title = f"{self._method}: {count or 'no'} tone{'s' * (count != 1)}"
+        return title, [f"Units: {self.units}", noise, *self.notes]
+
+    def _shown(self) -> pd.DataFrame:
+        frame = self.frame.copy()
+        if "calendar_period" in frame and (frame["calendar_period"] > pd.Timedelta(days=2)).all():
+            days = frame["calendar_period"] / pd.Timedelta(days=1)
+            frame["calendar_period"] = [f"{value:.6g} days" for value in days]
+        return frame
+
+    def __repr__(self) -> str:
+        title, lines = self._lines()
+        table = [self._shown().to_string(float_format="{:.6g}".format)] if len(self.frame) else []
+        return "\n".join([title, *table, *lines])
+
+    def _repr_html_(self) -> str:
+        title, lines = self._lines()
+        table = self._shown().to_html(float_format="{:.6g}".format) if len(self.frame) else ""
+        return f"<b>{html.escape(title)}</b>{table}<p>{'<br>'.join(map(html.escape, lines))}</p>"
+
+
+def _durations(seconds: Reals) -> pd.TimedeltaIndex:
+    """In nanoseconds where they reach, which is 292 years."""
+    unit, per_second = ("ns", 1e9) if seconds.max(initial=0) < 9e9 else ("s", 1.0)
+    return pd.TimedeltaIndex(np.rint(seconds * per_second).astype(f"timedelta64[{unit}]"))

@@ -1,0 +1,114 @@
+"""SymmetricToeplitz: the matrix of any covariance sequence."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft, linalg
+
+from .. import _checks
+from .._limits import MAX_DENSE_ORDER
+from .._sampling import sample
+from .._solvers.dense import DenseProblem, dense_seconds
+from .._solvers.even_odd import EvenOddProblem, even_odd_seconds
+from .._solvers.problem import HermitianProblem, Reals, Request
+from .._solvers.products import toeplitz_product
+from .._solvers.reductions import ConstantProblem
+from .base import Matrix
+
+
+class SymmetricToeplitz(Matrix):
+    """Any real symmetric Toeplitz matrix; it need not be positive definite.
+
+    Parameters
+    ----------
+    autocovariance : array_like
+        The first row, lags 0 .. n-1. A verb's `n` may select a leading block.
+    """
+
+    _lags: Reals
+
+    def __init__(self, autocovariance: ArrayLike) -> None:
+        lags = _checks.frozen(_checks.vector(autocovariance, "autocovariance"))
+        self._set(_lags=lags, _default_order=len(lags))
+
+    @classmethod
+    def from_data(
+        cls, x: ArrayLike, n: int, *, demean: bool = True, adjusted: bool = False
+    ) -> "SymmetricToeplitz":
+        """The sample autocovariance matrix of order n.
+
+        Parameters
+        ----------
+        x : array_like or Series
+            The series. Gaps count as the mean, which keeps the matrix positive semidefinite.
+        n : int
+            The number of lags, at most the length of x.
+        demean : bool, optional
+            Whether to subtract the mean first.
+        adjusted : bool, optional
+            Divide each lag by its number of products (N - k without gaps) instead of by N. That
+            removes the bias towards zero, but the matrix may then be indefinite.
+        """
+        order = _checks.matrix_order(n)
+        series = sample(x, 2, "an autocovariance")
+        values, observed = series.values, series.observed
+        if order > len(values):
+            raise ValueError(f"n is {order}, but x is too short: it spans {len(values)}. Lower n.")
+        values = np.where(observed, values - (values[observed].mean() if demean else 0), 0)
+        products = np.rint(_lag_sums(observed, order)) if adjusted else observed.sum()
+        if np.any(products == 0):
+            raise ValueError("The gaps in x leave a lag with no products. Lower n.")
+        return cls(_lag_sums(values, order) / products)
+
+    def autocovariance(self, n: int | None = None) -> "pd.Series[float]":
+        """The lags 0 .. n-1; by default all."""
+        lags = self._leading(self.shape[0] if n is None else _checks.matrix_order(n))
+        return pd.Series(lags.copy(), pd.RangeIndex(len(lags), name="lag"), name="autocovariance")
+
+    def _leading(self, n: int) -> Reals:
+        if n > len(self._lags):
+            raise ValueError(
+                f"This needs {n:,} lags, but the matrix has {len(self._lags):,}. Lower n, or "
+                "supply more lags."
+            )
+        return self._lags[:n]
+
+    def _dense(self) -> NDArray[Any]:
+        return np.asarray(linalg.toeplitz(self._lags))
+
+    def _product(self, x: NDArray[Any]) -> NDArray[Any]:
+        return toeplitz_product(self._lags, self._lags, x)
+
+    def _problem(self, n: int, request: Request) -> HermitianProblem:
+        lags = self._leading(n)
+        if request.method == "rational":
+            raise ValueError(
+                "A SymmetricToeplitz has no generator for method='rational' to work on. Use "
+                "method='auto'."
+            )
+        if request.method == "auto":
+            if not lags[1:].any():
+                return ConstantProblem(lags[0], n)
+            recursion = even_odd_seconds(n, request.count)
+            if n > MAX_DENSE_ORDER:
+                quick = recursion < even_odd_seconds(n, n // 20)
+            else:
+                quick = recursion < dense_seconds(n, request.goal == "vectors")
+            if quick or request.goal in ("count", "determinant"):
+                return EvenOddProblem(lags)
+        remedy = "Ask for a few eigenvalues with subset_by_index, or fit an ARMA model."
+        return DenseProblem.toeplitz(n, self._leading, remedy)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._lags,)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{lag:.6g}" for lag in self._lags[:4])
+        return f"SymmetricToeplitz([{shown}{', ...' * (len(self._lags) > 4)}], n={len(self._lags)})"
+
+
+def _lag_sums(values: NDArray[Any], count: int) -> Reals:
+    length = fft.next_fast_len(len(values) + count, real=True)
+    return np.asarray(fft.irfft(abs(fft.rfft(values, length)) ** 2, length)[:count])

@@ -1,0 +1,90 @@
+"""Eigenvectors of models."""
+
+import numpy as np
+import pytest
+from cases import MODELS, generators, model, season, times
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from references import pair_error
+from scipy import linalg
+
+import armaspec as ams
+
+
+def assert_good_pairs(generator, pairs, tolerance=1e-12):
+    vectors = pairs.vectors.to_numpy()
+    lags = generator.autocovariance(len(vectors)).to_numpy()
+    norm = 2 * abs(lags).sum() or 1
+    assert pair_error(lambda x: linalg.matmul_toeplitz(lags, x), norm, pairs) < tolerance
+    assert_array_equal(vectors[::-1], vectors * np.where(pairs.values.parity == "even", 1, -1))
+    assert_array_equal(pairs.vectors.columns, pairs.values.index)
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 30, 121])
+@pytest.mark.parametrize("name", MODELS)
+def test_all_pairs(name, n):
+    assert_good_pairs(model(name), ams.eigenpairs(model(name), n, method="rational"))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_few_pairs_of_a_large_matrix(name):
+    n = 20_001
+    for first in (0, n // 2 + 1, n - 7):
+        pairs = ams.eigenpairs(model(name), n, subset_by_index=(first, first + 6))
+        assert_good_pairs(model(name), pairs)
+
+
+@given(generators, st.integers(1, 90), st.sampled_from(["auto", "rational", "dense"]))
+def test_random_models(generator, n, method):
+    assert_good_pairs(generator, ams.eigenpairs(generator, n, method=method))
+
+
+@given(st.lists(st.integers(-3, 3), min_size=2, max_size=5), st.integers(1, 50))
+def test_multiple_eigenvalues_and_eigenvalues_at_band_edges(c, n):
+    generator = ams.RationalGenerator(c)
+    assert_good_pairs(generator, ams.eigenpairs(generator, n, method="rational"))
+
+
+@pytest.mark.parametrize("coupling", [1e-17, 1e-15, 1e-13, 1e-11, 1e-8])
+def test_clusters_of_any_width(coupling):
+    generator = ams.RationalGenerator.from_arma(times([1, coupling], season(-0.7, 6)))
+    assert_good_pairs(generator, ams.eigenpairs(generator, 200, method="rational"))
+
+
+def test_ma1_vectors_are_sines_at_a_million():
+    n = 10**6
+    _, vectors = ams.smallest_eigenpairs(ams.RationalGenerator.from_arma([1], [1, -0.5]), n, k=3)
+    sines = np.sin(np.pi * np.outer(np.arange(1, n + 1), [1, 2, 3]) / (n + 1))
+    assert_allclose(vectors, sines * np.sqrt(2 / (n + 1)), rtol=0, atol=1e-16)
+
+
+@pytest.mark.parametrize("parity", ["even", "odd"])
+@pytest.mark.parametrize("name", ["cycle", "purely_seasonal", "white"])
+def test_smallest_of_one_parity(name, parity):
+    whole = ams.eigenvalues(model(name), 41)
+    pairs = ams.smallest_eigenpairs(model(name), 41, k=3, parity=parity)
+    assert_allclose(pairs.values.eigenvalue, whole.eigenvalue[whole.parity == parity][:3])
+    assert set(pairs.values.parity) == {parity}
+    assert_good_pairs(model(name), pairs)
+
+
+def test_the_sign_rule_makes_methods_agree():
+    rational, dense = (ams.eigenpairs(model("cycle"), 40, method=m) for m in ("rational", "dense"))
+    assert_allclose(rational.vectors, dense.vectors, atol=1e-10)
+    assert (rational.vectors.iloc[0] > 0).all()
+
+
+def test_an_empty_subset():
+    assert ams.eigenpairs(model("cycle"), 9, subset_by_value=(-2, -1)).vectors.shape == (9, 0)
+
+
+def test_bad_requests():
+    with pytest.raises(ValueError, match="subset_by_index"):
+        ams.eigenpairs(model("cycle"), 10**5)
+    with pytest.raises(ValueError, match="Lower k or n"):
+        ams.smallest_eigenpairs(model("cycle"), 10**12)
+    with pytest.raises(ValueError, match="0 odd eigenvalues"):
+        ams.smallest_eigenpairs(model("cycle"), 1, parity="odd")
+    with pytest.raises(ValueError, match="one of 'even', 'odd'"):
+        ams.smallest_eigenpairs(model("cycle"), 5, parity="skew")

@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import signal
+
+import armaspec as ams
+
+pytestmark = pytest.mark.filterwarnings("error")
+NOISE = np.random.default_rng(5).standard_normal((2, 4000))
+
+
+def covariance(frequencies, powers, noise, count):
+    lag = np.arange(count)
+    return np.cos(2 * np.pi * np.outer(lag, frequencies)) @ powers + noise * (lag == 0)
+
+
+def assert_tones(found, frequencies, powers, tolerance=1e-10):
+    assert_allclose(found.frame.frequency, frequencies, rtol=0, atol=tolerance)
+    assert_allclose(found.frame.power, powers, rtol=0, atol=100 * tolerance)
+
+
+@pytest.mark.parametrize(
+    ("frequencies", "powers", "asked"),
+    [
+        ([0.1, 0.3], [1, 0.5], 2),
+        ([0.1, 0.3], [1, 0.5], 6),
+        ([0, 0.2], [2, 1], 2),
+        ([0.2, 0.5], [2, 1], 2),
+        ([0, 0.5], [1, 3], 2),
+        ([0, 0.17, 0.5], [1, 2, 3], 2),
+        ([0, 0.17, 0.5], [1, 2, 3], 4),
+        ([0.25], [1], 1),
+        ([], [], 2),
+    ],
+)
+@pytest.mark.parametrize("noise", [0.25, 0])
+@pytest.mark.parametrize("extra", [0, 9])
+def test_exact_covariances(frequencies, powers, asked, noise, extra):
+    noise = noise if frequencies else 1
+    lags = covariance(frequencies, np.array(powers), noise, 2 * asked + 1 + extra)
+    found = ams.pisarenko_from_covariance(lags, asked)
+    assert_tones(found, frequencies, powers, 1e-13)
+    assert found.noise_variance == pytest.approx(noise, abs=1e-13)
+    real_tone = ~np.isin(frequencies, [0, 0.5])
+    assert_allclose(found.frame.amplitude**2, np.array(powers) * np.where(real_tone, 2, 1))
+
+
+@given(st.sets(st.integers(1, 19), min_size=1, max_size=5), st.integers(0, 2), st.floats(0, 5))
+def test_random_exact_covariances(places, spare, noise):
+    frequencies, powers = np.array(sorted(places)) / 40.3, 1 + np.arange(len(places))
+    lags = covariance(frequencies, powers, noise, 50)
+    assert_tones(ams.pisarenko_from_covariance(lags, len(places) + spare), frequencies, powers)
+
+
+def test_complex_covariance_keeps_its_signs():
+    lag = np.arange(5)
+    lags = np.exp(2j * np.pi * 0.15 * lag) + 2 * np.exp(-2j * np.pi * 0.05 * lag) + 0.1 * (lag == 0)
+    for count, asked in [(3, 2), (5, 2), (5, 4)]:
+        found = ams.pisarenko_from_covariance(lags[:count], asked, fs=10)
+        assert_tones(found, [-0.5, 1.5], [2, 1], 1e-12)
+        assert_allclose(found.frame.amplitude**2, found.frame.power)
+
+
+def test_single_precision_gives_no_spurious_tone():
+    lags = covariance([0.1, 0.3], [1, 0.5], 0.25, 9).astype(np.float32)
+    assert_tones(ams.pisarenko_from_covariance(lags, 4), [0.1, 0.3], [1, 0.5], 1e-6)
+
+
+def test_sources(sunspot_fit):
+    matrix = ams.SymmetricToeplitz(covariance([0.2], [1], 1, 30))
+    assert_tones(ams.pisarenko_from_covariance(matrix, 1), [0.2], [1])
+    with pytest.warns(ams.ModelFitWarning, match="fit_harmonics"):
+        found = ams.pisarenko_from_covariance(sunspot_fit, 1)
+    assert 9 < found.frame.period.item() < 14
+    assert found.noise_variance == pytest.approx(ams.eigenvalues(sunspot_fit, 3).eigenvalue[0])
+
+
+@pytest.mark.parametrize("asked", [3, 5])
+@pytest.mark.parametrize("frequencies", [[0.03, 0.2, 0.21], [0.1, 0.37, 0.5]])
+def test_clean_data_on_a_level(frequencies, asked):
+    amplitudes, phases = np.array([1, 2, 0.5]), np.array([0.7, -2, 0])
+    x = 50 + np.cos(2 * np.pi * np.outer(np.arange(90), frequencies) + phases) @ amplitudes
+    truth = x.copy()
+    x[40] = np.nan
+    found = ams.pisarenko(x, asked)
+    assert_allclose(found.frame.frequency, frequencies, atol=1e-11)
+    assert_allclose(found.frame[["amplitude", "phase"]], np.c_[amplitudes, phases], atol=1e-9)
+    assert_allclose(found.predict(), truth, atol=1e-9)
+    assert found.noise_variance < 1e-18
+
+
+def test_clean_complex_data():
+    x = 1 + 2j + np.exp(2j * np.pi * np.outer(np.arange(40), [-0.3, 0.11])) @ [2j, 1]
+    found = ams.pisarenko(x, 3)
+    assert_tones(found, [-0.3, 0.11], [4, 1])
+    assert_allclose(found.frame.phase, [np.pi / 2, 0], atol=1e-10)
+    assert_allclose(found.predict(), x, atol=1e-10)
+
+
+@pytest.mark.parametrize("asked", [2, 4])
+def test_noisy_data(asked):
+    x = np.cos(2 * np.pi * np.outer(np.arange(4000), [0.12, 0.31])) @ [2, 1] + 0.5 * NOISE[0]
+    found = ams.pisarenko(x, asked)
+    assert_tones(found, [0.12, 0.31], [2, 0.5], 2e-3)
+    assert found.noise_variance == pytest.approx(0.25, rel=0.15)
+
+
+def test_white_noise_has_no_tones():
+    assert ams.pisarenko(NOISE[1], 2).frame.empty
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        signal.lfilter([1], [1, -0.8], NOISE[0]),
+        np.cos(np.arange(200)) + 0.05 * np.arange(200),
+        np.cos(np.arange(200)) + np.cos(2 * np.arange(200)),
+    ],
+)
+def test_a_misfit_points_to_fit_harmonics(x):
+    with pytest.warns(ams.ModelFitWarning, match="fit_harmonics"):
+        found = ams.pisarenko(x, 1)
+    assert (found.frame.power > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: ams.pisarenko_from_covariance([1, 0.5], 1), "need 3 lags"),
+        (lambda: ams.pisarenko_from_covariance([0.5, 0, -1], 1), "indefinite"),
+        (lambda: ams.pisarenko_from_covariance([0, 0, 0], 1), "variance"),
+        (lambda: ams.pisarenko_from_covariance([2, 1, 0], 1).predict(), "needs data"),
+        (lambda: ams.pisarenko_from_covariance([2, 1, 0], 0), "at least 1"),
+        (lambda: ams.pisarenko(NOISE[0], 1, fs=0), "fs must be positive"),
+        (lambda: ams.pisarenko(NOISE[0, :5], 1), "too short"),
+        (lambda: ams.pisarenko(np.where(np.arange(4000) % 3, NOISE[0], np.nan), 1), "gaps"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

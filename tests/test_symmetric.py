@@ -1,0 +1,126 @@
+"""SymmetricToeplitz, and the Kostić-Voss recurrences under it, against LAPACK."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from cases import model
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from references import lapack_by_parity, pair_error
+from scipy import linalg
+from scipy.sparse.linalg import aslinearoperator
+
+import armaspec as ams
+from armaspec._solvers.even_odd import EvenOddProblem
+
+LAG = np.arange(601)
+NOISE = np.random.default_rng(0).standard_normal(3000)
+SEQUENCES = {
+    "sample": sm.tsa.acovf(NOISE, nlag=600),
+    "arma": model("cycle").autocovariance(601).to_numpy(),
+    "tones_in_noise": np.cos(0.7 * LAG) + 0.5 * np.cos(2 * LAG) + 0.3 * (LAG == 0),
+    "singular": np.cos(0.7 * LAG),
+    "ones": np.ones(601),
+    "indefinite": NOISE[:601],
+    "zero_diagonal": 1.0 * (LAG == 1),
+    "singular_leading_blocks": 1.0 * (LAG == 7) - 1.0 * (LAG == 40),
+    "prolate": 0.4 * np.sinc(0.4 * LAG),
+    "negative_definite": -(0.5**LAG),
+    "huge": 1e150 * 0.5**LAG,
+    "zero": np.zeros(601),
+}
+
+
+@pytest.mark.parametrize("n", [600, 601])
+@pytest.mark.parametrize("name", SEQUENCES)
+def test_smallest_pairs(name, n):
+    matrix = ams.SymmetricToeplitz(SEQUENCES[name][:n])
+    dense = matrix.toarray()
+    expected = linalg.eigvalsh(dense)
+    norm = abs(expected).max() or 1
+    for k in (1, 3):
+        pairs = ams.smallest_eigenpairs(matrix, k=k)
+        assert_allclose(pairs.values.eigenvalue, expected[:k], rtol=0, atol=1e-13 * norm)
+        assert pair_error(dense.__matmul__, norm, pairs) < 1e-12
+
+
+@pytest.mark.parametrize("name", SEQUENCES)
+def test_counts_and_determinants(name):
+    matrix = ams.SymmetricToeplitz(SEQUENCES[name][:150])
+    halves = lapack_by_parity(matrix.toarray())
+    values = np.sort(np.concatenate(list(halves.values())))
+    norm = abs(values).max() or 1
+    levels = np.r_[(values[1:] + values[:-1]) / 2, 0, matrix.toarray()[0, 0], -2 * norm, 2 * norm]
+    levels = levels[abs(levels[:, None] - values).min(axis=1) > 1e-6 * norm]
+    assert list(ams.count_below(matrix, levels)) == list(np.searchsorted(values, levels))
+    for points in (levels, levels + 0.1j * norm):
+        table = ams.charpoly(matrix, points)
+        for parity, half in halves.items():
+            gaps = points[:, None] - half
+            assert_allclose(table[f"{parity}_log_abs"], np.log(abs(gaps)).sum(1), 1e-12, 1e-8)
+            assert_allclose(table[f"{parity}_sign"], (gaps / abs(gaps)).prod(1), atol=1e-8)
+
+
+@given(st.lists(st.integers(-2, 2), min_size=1, max_size=14), st.data())
+def test_small_integer_matrices_on_the_recursion_itself(lags, data):
+    dense = linalg.toeplitz(np.array(lags, float))
+    expected = linalg.eigvalsh(dense)
+    first = data.draw(st.integers(0, len(lags) - 1))
+    last = data.draw(st.integers(first + 1, len(lags)))
+    found = EvenOddProblem(dense[0]).solve(first, last, vectors=True)
+    assert_allclose(found.values, expected[first:last], atol=1e-12)
+    assert_allclose(dense @ found.vectors, found.vectors * found.values, atol=1e-11)
+    for level in range(-3, 4):
+        assert ams.count_below(ams.SymmetricToeplitz(lags), level) == sum(expected < level - 1e-9)
+
+
+def test_each_parity_and_an_interior_subset():
+    matrix = ams.SymmetricToeplitz(SEQUENCES["sample"])
+    for parity, half in lapack_by_parity(matrix.toarray()).items():
+        found = ams.smallest_eigenpairs(matrix, parity=parity).values
+        assert found.eigenvalue.item() == pytest.approx(half[0], rel=1e-12)
+    whole = ams.eigenvalues(matrix)
+    for ranks in [(300, 301), (600, 600)]:
+        part = ams.eigenvalues(matrix, subset_by_index=ranks)
+        pd.testing.assert_frame_equal(part, whole.loc[ranks[0] : ranks[1]], rtol=1e-12)
+
+
+def test_from_data(sunspots):
+    for adjusted in (False, True):
+        found = ams.SymmetricToeplitz.from_data(sunspots + 7, 20, adjusted=adjusted)
+        assert_allclose(found.autocovariance(), sm.tsa.acovf(sunspots, adjusted, nlag=19))
+    unbiased = ams.SymmetricToeplitz.from_data([1, 0, 0, -1], 4, adjusted=True)
+    assert ams.eigenvalues(unbiased).eigenvalue[0] == pytest.approx(-0.5)
+    gappy = pd.Series(sunspots).drop([5, 6, 100])
+    expected = sm.tsa.acovf(gappy.reindex(range(309)), nlag=9, missing="conservative")
+    assert_allclose(ams.SymmetricToeplitz.from_data(gappy, 10).autocovariance(), expected)
+
+
+def test_it_acts_as_a_matrix():
+    matrix = pickle.loads(pickle.dumps(ams.SymmetricToeplitz(NOISE[:100])))
+    dense, x = linalg.toeplitz(NOISE[:100]), NOISE[100:300].reshape(100, 2) * [1, 1j]
+    assert_allclose(matrix @ x, dense @ x, atol=1e-12)
+    assert_allclose(x.T @ matrix, x.T @ dense, atol=1e-12)
+    assert_allclose(aslinearoperator(matrix).H @ x[:, 0], dense @ x[:, 0], atol=1e-12)
+    assert_allclose(ams.eigenvalues(matrix, 10).eigenvalue, linalg.eigvalsh(dense[:10, :10]))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: ams.SymmetricToeplitz([1, np.nan]), "NaN at position 1"),
+        (lambda: ams.SymmetricToeplitz([1, 2]) @ np.ones(3), "cannot multiply"),
+        (lambda: ams.SymmetricToeplitz.from_data([1, 2, 4], 4), "too short"),
+        (lambda: ams.eigenvalues(ams.SymmetricToeplitz([1, 2]), 3), "has 2"),
+        (lambda: ams.eigenvalues(ams.SymmetricToeplitz([1, 2]), method="rational"), "no generator"),
+        (lambda: ams.eigenvalues(ams.SymmetricToeplitz(np.ones(30_000))), "subset_by_index"),
+        (lambda: ams.count_below(ams.SymmetricToeplitz(np.ones(300_000)), 1), "200,000"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

@@ -1,12 +1,19 @@
 """Exact eigenvalues of ARMA covariance matrices and their Toeplitz relatives, at any size."""
 
+from ._diagnostics.conditioning import conditioning
+from ._diagnostics.many import analyze_many
+from ._diagnostics.report import Report, analyze
 from ._errors import AccuracyError, ModelFitWarning, NotStationaryError
 from ._harmonics.fit import fit_harmonics
 from ._harmonics.pisarenko import pisarenko, pisarenko_from_covariance
 from ._harmonics.result import Harmonics
+from ._katai_rahmy import KataiRahmy
+from ._matrices.banded import BandToeplitz
+from ._matrices.class_h import HMatrix, ToeplitzInverse
 from ._matrices.generator import RationalGenerator
 from ._matrices.symmetric import SymmetricToeplitz
 from ._models.dispatch import generator
+from ._models.precision import precision
 from ._spectrum import (
     Eigenpairs,
     charpoly,
@@ -20,13 +27,21 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyError",
+    "BandToeplitz",
     "Eigenpairs",
+    "HMatrix",
     "Harmonics",
+    "KataiRahmy",
     "ModelFitWarning",
     "NotStationaryError",
     "RationalGenerator",
+    "Report",
     "SymmetricToeplitz",
+    "ToeplitzInverse",
+    "analyze",
+    "analyze_many",
     "charpoly",
+    "conditioning",
     "count_below",
     "eigenpairs",
     "eigenvalues",
@@ -34,6 +49,7 @@ __all__ = [
     "generator",
     "pisarenko",
     "pisarenko_from_covariance",
+    "precision",
     "smallest_eigenpairs",
 ]
 

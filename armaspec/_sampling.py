@@ -138,6 +138,22 @@ def sample(x: Any, least: int, purpose: str, *, allow_complex: bool = False) -> 
     return Sampled(laid, grid, getattr(x, "name", None), rounding_of(x))
 
 
+def step_seconds(index: pd.Index | None) -> float | None:
+    """The mean step of an index of dates, if it is regular."""
+    if index is None or len(index) < 2:
+        return None
+    try:
+        return _find_grid(_times(index).sort_values(), getattr(index, "freq", None))[0].seconds
+    except ValueError:
+        return None
+
+
+def durations(seconds: NDArray[np.float64]) -> pd.TimedeltaIndex:
+    """In nanoseconds where they reach, which is 292 years."""
+    unit, per_second = ("ns", 1e9) if seconds.max(initial=0) < 9e9 else ("s", 1.0)
+    return pd.TimedeltaIndex(np.rint(seconds * per_second).astype(f"timedelta64[{unit}]"))
+
+
 def _times(index: pd.Index) -> pd.Index:
     if index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(index)

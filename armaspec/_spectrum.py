@@ -134,7 +134,7 @@ def smallest_eigenpairs(
         kind = f"{parity} eigenvalues" if parity else "eigenvalues"
         raise ValueError(f"k is {k}, but at n = {order} there are {available} {kind}. Lower k.")
     check_result_size(k * order, "Lower k or n.")
-    _hermitian(source._problem(order, Request("count")), "smallest_eigenpairs")
+    hermitian_problem(source, order, Request("count"), "smallest_eigenpairs")
     count = min(order, k if parity is None else 2 * k)
     while True:
         values, vectors = eigenpairs(source, order, subset_by_index=(0, count - 1))
@@ -161,7 +161,7 @@ def count_below(source: Any, x: ArrayLike, n: int | None = None) -> "int | pd.Se
     source = as_source(source)
     order = resolve_order(source, n)
     levels = _checks.vector(x, "x", allow_infinite=True)
-    problem = _hermitian(source._problem(order, Request("count")), "count_below")
+    problem = hermitian_problem(source, order, Request("count"), "count_below")
     counts = _counts(problem, levels)
     if np.ndim(x) == 0:
         return int(counts[0])
@@ -192,11 +192,8 @@ def charpoly(source: Any, x: ArrayLike, n: int | None = None) -> pd.DataFrame:
     points = _checks.vector(x, "x", allow_complex=True)
     logs = source._problem(order, Request("determinant")).log_factors(points)
     orders = [order] if logs.shape[1] == 1 else [parity_order(order, p) for p in (0, 1)]
-    zero = np.isneginf(logs.real)
-    signs = np.exp(1j * np.where(zero, 0, logs.imag)) * (1 - 2 * (np.array(orders) % 2))
-    if source._is_real() and points.dtype.kind != "c":
-        signs = np.sign(signs.real)
-    signs[zero] = 0
+    real = source._is_real() and np.isrealobj(points)
+    signs = signs_of(logs + 1j * np.pi * (np.array(orders) % 2), real)
     columns = {"sign": signs.prod(axis=1) + 0, "log_abs": logs.real.sum(axis=1)}
     for factor, name in enumerate(_PARITIES if len(orders) == 2 else ()):
         columns[f"{name}_sign"], columns[f"{name}_log_abs"] = signs[:, factor], logs.real[:, factor]
@@ -205,7 +202,15 @@ def charpoly(source: Any, x: ArrayLike, n: int | None = None) -> pd.DataFrame:
     return frame
 
 
-def _hermitian(problem: Problem, what: str) -> HermitianProblem:
+def signs_of(logs: NDArray[np.complex128], real: bool) -> NDArray[Any]:
+    """The signs, as `slogdet` has them, of the numbers with these complex logarithms."""
+    zero = np.isneginf(logs.real)
+    signs = np.exp(1j * np.where(zero, 0, logs.imag))
+    return np.where(zero, 0, np.sign(signs.real) if real else signs)
+
+
+def hermitian_problem(source: Source, n: int, request: Request, what: str) -> HermitianProblem:
+    problem = source._problem(n, request)
     if not isinstance(problem, HermitianProblem):
         raise TypeError(
             f"{what} needs real eigenvalues, and this matrix is not symmetric or Hermitian. Call "
@@ -265,7 +270,7 @@ def _solve(
     problem: Problem | None = None
     if by_value is not None:
         low, high = _interval(by_value)
-        problem = _hermitian(source._problem(n, request._replace(goal="count")), "subset_by_value")
+        problem = hermitian_problem(source, n, request._replace(goal="count"), "subset_by_value")
         # Count generously and select on the values found, so that the two cannot disagree.
         ends = [
             math.nextafter(end + side * problem.uncertainty(end), side * math.inf)
@@ -283,7 +288,7 @@ def _solve(
     if by_value is None:
         return first, found
     start, end = map(int, np.searchsorted(found.values, (low, high), side="right"))
-    return first + start, found.part(start, end)
+    return first + start, found.take(slice(start, end))
 
 
 def _value_frame(source: Source, first: int, found: Spectrum) -> pd.DataFrame:

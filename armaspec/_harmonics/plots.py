@@ -36,8 +36,9 @@ def _periodogram(ax: Any, result: "Harmonics", series: Sampled, curve: Curve) ->
     ax.semilogy(frequencies[shown] * rate, power[shown], color="0.6", lw=0.7, label="periodogram")
     noise = np.full(len(shown), result.noise_variance)
     if result.noise_model is not None:
-        model = result.noise_model
-        noise = model.c[0] / abs(np.polyval(model.a, np.exp(2j * np.pi * frequencies[shown]))) ** 2
+        steps = 4096
+        density = result.noise_model._symbol.on_circle(steps)
+        noise = np.interp(frequencies[shown], (np.arange(steps) + 0.5) / (2 * steps), density)
     ax.plot(frequencies[shown] * rate, noise, color="C0", label="noise")
     # The height that a tone of this power gives the periodogram.
     heights = count * frame["power"] ** 2 / frame["amplitude"] ** 2

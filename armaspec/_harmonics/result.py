@@ -1,6 +1,5 @@
 """Harmonics: the tones that an estimator found, with their units."""
 
-import html
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +8,9 @@ import pandas as pd
 
 from .. import _checks
 from .._matrices.generator import RationalGenerator
-from .._sampling import Sampled
+from .._sampling import Sampled, durations
 from .._solvers.problem import Reals
+from .._summary import Summary, duration_in_words
 from .least_squares import NYQUIST, Curve
 
 if TYPE_CHECKING:
@@ -78,8 +78,8 @@ class Harmonics:
         halved = real & (frequencies % NYQUIST != 0)
         columns: dict[str, Any] = {"frequency": frequencies * rate, "period": periods / rate}
         if data and (seconds := data[0].grid.seconds):
-            columns["calendar_period"] = _durations(periods * seconds)
-            self.units += f"; a sample is {_durations(np.array([seconds]))[0]}"
+            columns["calendar_period"] = durations(periods * seconds)
+            self.units += f"; a sample is {duration_in_words(seconds)}"
         columns |= {"amplitude": amplitudes, "power": amplitudes**2 / np.where(halved, 2, 1)}
         if data:
             at_start = np.exp(-2j * np.pi * frequencies * data[1].centre)
@@ -138,34 +138,17 @@ class Harmonics:
 
         return draw(self, *self._fitted("plot"), fig, ax)
 
-    def _lines(self) -> tuple[str, list[str]]:
+    def _summary(self) -> Summary:
         count = len(self.frame)
         noise = f"Noise variance: {self.noise_variance:.6g}"
         if self.noise_model is not None:
             order = len(self.noise_model.a) - 1
             noise += f", AR({order})" if order else ", white"
         title = f"{self._method}: {count or 'no'} tone{'s' * (count != 1)}"
-        return title, [f"Units: {self.units}", noise, *self.notes]
-
-    def _shown(self) -> pd.DataFrame:
-        frame = self.frame.copy()
-        if "calendar_period" in frame and (frame["calendar_period"] > pd.Timedelta(days=2)).all():
-            days = frame["calendar_period"] / pd.Timedelta(days=1)
-            frame["calendar_period"] = [f"{value:.6g} days" for value in days]
-        return frame
+        return Summary(title, [self.frame, [f"Units: {self.units}", noise, *self.notes]])
 
     def __repr__(self) -> str:
-        title, lines = self._lines()
-        table = [self._shown().to_string(float_format="{:.6g}".format)] if len(self.frame) else []
-        return "\n".join([title, *table, *lines])
+        return self._summary().as_text()
 
     def _repr_html_(self) -> str:
-        title, lines = self._lines()
-        table = self._shown().to_html(float_format="{:.6g}".format) if len(self.frame) else ""
-        return f"<b>{html.escape(title)}</b>{table}<p>{'<br>'.join(map(html.escape, lines))}</p>"
-
-
-def _durations(seconds: Reals) -> pd.TimedeltaIndex:
-    """In nanoseconds where they reach, which is 292 years."""
-    unit, per_second = ("ns", 1e9) if seconds.max(initial=0) < 9e9 else ("s", 1.0)
-    return pd.TimedeltaIndex(np.rint(seconds * per_second).astype(f"timedelta64[{unit}]"))
+        return self._summary().as_html()

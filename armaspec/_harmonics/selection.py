@@ -26,6 +26,8 @@ class Selection:
         self._count = regression.count
         self._floor = floor * float(np.nansum(regression.values**2))
         self._log_count = math.log(self._count)
+        # The last term, set by simulation, keeps false tones rare in series under 100 samples.
+        self._tone_penalty = 2 * self._log_count + 6 + (135 / max(self._count, 35)) ** 2
 
     def freedom(self, solution: Solution) -> int:
         used = self._regression.terms + 3 * len(solution.frequencies) + solution.noise.order
@@ -40,7 +42,7 @@ class Selection:
         variance = max(solution.squares, self._floor, 1e-300) / self.freedom(solution)
         fit = self._count * math.log(variance) + noise.log_det
         fixed = 5 * (NYQUIST in solution.frequencies)  # that tone has no frequency or phase to fit
-        return fit + noise.order * (self._log_count + 1) + tones * (2 * self._log_count + 6) - fixed
+        return fit + noise.order * (self._log_count + 1) + tones * self._tone_penalty - fixed
 
     def _noise(self, solution: Solution, most: int | None = None) -> Noise:
         regression = self._regression
@@ -48,7 +50,7 @@ class Selection:
         if np.nansum(residuals**2) <= self._floor:
             return regression.white
         spare = self._count - regression.terms - 3 * len(solution.frequencies)
-        limit = min(int(10 * math.log10(self._count)), spare // 8)
+        limit = min(int(10 * math.log10(self._count)), spare // 6)
         limit = limit if self._ar_order is None else self._ar_order
         reflections = burg(
             residuals, limit if most is None else min(limit, most), self._ar_order is None
@@ -122,32 +124,48 @@ class Selection:
         A rich AR model passes tones off as resonances, and a poor one resonances as tones. So a
         `plain` fit with AR(1) noise grows beside the `rich` one, and offers it its frequencies.
         """
-        plain: Solution | None = self._settle(start, self._regression.white, _PLAIN)
-        assert plain is not None
-        best = rich = self._settle(plain.frequencies, plain.noise)
-        # While noise stands in for tones not yet fitted, the next one may seem not to pay.
-        patience = 3 if self._count < 20_000 else 2
+        plain = self._settle(start, self._regression.white, _PLAIN)
+        best = rich = offered = self._settle(plain.frequencies, plain.noise)
+        short, plain_gains = self._count < 20_000, False
         while len(rich.frequencies) < tones and not self.exact(rich):
-            if choose and len(rich.frequencies) >= len(best.frequencies) + patience:
+            # While noise stands in for tones not yet fitted, the next few may seem not to pay.
+            ahead = len(rich.frequencies) - len(best.frequencies)
+            if choose and ahead >= (3 if short else 2) and not (short and plain_gains):
                 break
-            candidates = [] if plain and self._alike(plain, rich) else [self._grow(rich)]
-            plain = plain and self._grow(plain, _PLAIN)
-            candidates.append(plain and self._settle(plain.frequencies, plain.noise))
+            candidates = [] if self._alike(plain, rich) else [self._grow(rich)]
+            longer = self._grow(plain, _PLAIN)
+            plain_gains = longer is not None and self._score(longer) < self._score(plain)
+            if longer is not None:
+                plain, offered = longer, self._settle(longer.frequencies, longer.noise)
+                candidates.append(offered)
             grown = self._best(candidates)
-            if grown is None:
+            if grown is None or len(grown.frequencies) <= len(rich.frequencies):
                 break
             rich = grown
             if not choose or self._score(rich) < self._score(best):
                 best = rich
-        # An early choice, made with the other tones still in the noise, may not deserve its place.
-        while len(best.frequencies) > max(len(start), 1):
+        best = self._prune(best, max(len(start), 1), choose)
+        if not choose and len(offered.frequencies) == len(best.frequencies):
+            # Someone who names a number of tones means the prominent ones. Fainter ones take their
+            # place only on evidence that would have passed as a detection.
+            gaps = abs(best.frequencies[:, None] - offered.frequencies).min(axis=1, initial=1)
+            replaced = (gaps * self._regression.n > 1).sum()
+            if self._score(offered) < self._score(best) + replaced * self._tone_penalty:
+                best = offered
+        return self._settle(best.frequencies, best.noise, precision=_FINE)
+
+    def _prune(self, best: Solution, least: int, choose: bool) -> Solution:
+        """An early choice, made with the other tones still in the noise, may not keep its place."""
+        while len(best.frequencies) > least:
             fewer = self._settle(np.delete(best.frequencies, self._weakest(best)), best.noise)
             other = fewer if choose or self.exact(fewer) else self._grow(fewer)
             if other is None or self._score(other) > self._score(best) - 1:
                 break
             best = other
-        return self._settle(best.frequencies, best.noise, precision=_FINE)
+        return best
 
     def _alike(self, plain: Solution, rich: Solution) -> bool:
+        if len(plain.frequencies) != len(rich.frequencies):
+            return False
         apart = abs(plain.frequencies - rich.frequencies).max(initial=0) * self._regression.n
         return plain.noise.order == rich.noise.order and apart < 0.01

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._limits import check_result_size
+from .._limits import MAX_ORDER, check_result_size
 from .._solvers.problem import Problem, Request
 
 
@@ -18,6 +18,18 @@ class Source(ABC):
     @abstractmethod
     def _problem(self, n: int, request: Request) -> Problem:
         """The solver for the member of order n."""
+
+    @abstractmethod
+    def _trace(self, n: int) -> float:
+        """Of the Hermitian member of order n."""
+
+    def _range(self) -> tuple[float, float] | None:
+        """What the extreme eigenvalues tend to as n grows, where that is known."""
+        return None
+
+    def _orders(self) -> tuple[int, int]:
+        """The least and greatest order at which a few eigenvalues can be had."""
+        return 1, MAX_ORDER
 
     def _is_real(self) -> bool:
         return True
@@ -90,3 +102,9 @@ class Matrix(Source):
                 f"Pass a vector or columns of length {self.shape[0]}."
             )
         return array.astype(np.result_type(array, float), copy=False)
+
+
+def brief(values: NDArray[Any]) -> str:
+    """The leading numbers, for a repr."""
+    shown = [f"{value:.6g}" for value in values[:6]] + ["..."] * (len(values) > 6)
+    return f"[{', '.join(shown)}]"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._errors import NotStationaryError
-from .._limits import MAX_DEGREE, check_result_size
+from .._limits import MAX_DEGREE, MAX_DENSE_ORDER, MAX_ORDER, check_result_size
 from .._solvers.problem import HermitianProblem, Reals, Request
 from .._solvers.rational.choice import symbol_problem
 from .._solvers.rational.symbol import Numerator, RationalSymbol
@@ -168,6 +168,15 @@ class RationalGenerator(Source):
 
     def _problem(self, n: int, request: Request) -> HermitianProblem:
         return symbol_problem(self._symbol, n, request)
+
+    def _trace(self, n: int) -> float:
+        return n * self._symbol.variance
+
+    def _range(self) -> tuple[float, float] | None:
+        return self._symbol.limits()
+
+    def _orders(self) -> tuple[int, int]:
+        return 1, MAX_ORDER if self._symbol.stationary else MAX_DENSE_ORDER
 
     def _labels(self) -> dict[str, Any]:
         return {"differencing": self.differencing} if self.differencing else {}

@@ -15,7 +15,7 @@ from .._solvers.even_odd import EvenOddProblem, even_odd_seconds
 from .._solvers.problem import HermitianProblem, Reals, Request
 from .._solvers.products import toeplitz_product
 from .._solvers.reductions import ConstantProblem
-from .base import Matrix
+from .base import Matrix, brief
 
 
 class SymmetricToeplitz(Matrix):
@@ -101,12 +101,17 @@ class SymmetricToeplitz(Matrix):
         remedy = "Ask for a few eigenvalues with subset_by_index, or fit an ARMA model."
         return DenseProblem.toeplitz(n, self._leading, remedy)
 
+    def _trace(self, n: int) -> float:
+        return float(n * self._lags[0])
+
+    def _orders(self) -> tuple[int, int]:
+        return 1, len(self._lags)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._lags,)
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{lag:.6g}" for lag in self._lags[:4])
-        return f"SymmetricToeplitz([{shown}{', ...' * (len(self._lags) > 4)}], n={len(self._lags)})"
+        return f"SymmetricToeplitz({brief(self._lags)}, n={len(self._lags)})"
 
 
 def _lag_sums(values: NDArray[Any], count: int) -> Reals:

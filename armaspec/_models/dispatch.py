@@ -9,7 +9,7 @@ import pandas as pd
 from .._matrices.base import Source
 from .._matrices.generator import Arma, RationalGenerator
 from . import readers
-from .readers import Estimates
+from .readers import Description, Estimates
 
 
 class _Reader(NamedTuple):
@@ -125,10 +125,28 @@ def as_source(source: Any) -> Source:
     return source if isinstance(source, Source) else generator(source)
 
 
+def is_fit(model: Any) -> bool:
+    """Whether the model's coefficients were estimated, and so are uncertain."""
+    return not isinstance(model, Source) and "ArmaProcess" not in _class_names(model)
+
+
 def estimates(model: Any) -> Estimates | None:
-    """The estimates of a fit that has a usable parameter covariance."""
-    if isinstance(model, Source):
-        return None
+    """The estimates of a fit, if it has a usable parameter covariance."""
     thing, reader = _recognise(model)
-    found = reader.estimates(thing) if reader.estimates else None
-    return found if found is not None and np.isfinite(found.covariance).all() else None
+    if reader.estimates is None:
+        return None
+    found = reader.estimates(thing)
+    usable = np.isfinite(found.covariance).all() and (np.diag(found.covariance) >= 0).all()
+    return found if usable else None
+
+
+def describe(model: Any) -> Description:
+    """What to call a model, and the times of its data."""
+    if isinstance(model, Source):
+        return Description(type(model).__name__)
+    thing, _ = _recognise(model)
+    return (
+        readers.describe(thing.model)
+        if hasattr(thing, "model")
+        else Description(type(thing).__name__)
+    )

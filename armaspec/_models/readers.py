@@ -34,7 +34,29 @@ class Estimates(NamedTuple):
         noise = max(values[start], 0.0)
         if start + 1 == len(values):  # a concentrated scale: the parameter is a ratio
             return arma._replace(noise_variance=noise * fitted.sigma2)
-        return arma._replace(noise_variance=noise, sigma2=values[-1])
+        return arma._replace(noise_variance=noise, sigma2=max(values[-1], 1e-12 * fitted.sigma2))
+
+
+class Description(NamedTuple):
+    kind: str
+    series: str | None = None
+    times: Any = None
+    missing: int = 0
+
+
+def describe(model: Any) -> Description:
+    kind = type(model).__name__
+    if hasattr(model, "seasonal_order"):
+        p, _, q = model.order
+        seasonal_p, _, seasonal_q, period = model.seasonal_order
+        kind += f"({p}, {model.k_diff}, {q})"
+        if period:
+            kind += f"x({seasonal_p}, {model.k_seasonal_diff}, {seasonal_q}, {period})"
+    elif hasattr(model, "ar_lags"):
+        kind += f"({max(_autoreg_block(model)[0], default=0)})"
+    missing = 0 if model.endog is None else int(np.isnan(model.endog).sum())
+    dated = getattr(model, "_index_dates", False)
+    return Description(kind, str(model.endog_names), model._index if dated else None, missing)
 
 
 def read_sarimax(result: Any, sigma2: float | None) -> Arma:

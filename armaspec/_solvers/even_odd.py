@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from .._errors import AccuracyError
 from .._limits import check_quadratic_order
 from . import threads
 from .dense import DenseProblem

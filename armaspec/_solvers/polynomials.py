@@ -89,6 +89,33 @@ def common_factor(left: Exact, right: Exact) -> tuple[Exact, Exact]:
         bits *= 2
 
 
+def common_degree(left: np.ndarray, right: np.ndarray) -> int:
+    """The degree of the greatest common divisor of two real or complex float polynomials.
+
+    Euclid's algorithm runs modulo a prime of 255 bits in which -1 has a square root. A factor
+    that exists only modulo that prime has a chance of about 2^-255.
+    """
+    prime = 2**255 - 19
+    unit = pow(2, (prime - 1) // 4, prime)
+
+    def reduced(values: np.ndarray) -> Exact:
+        parts = from_floats(np.concatenate([values.real, values.imag]))[0]
+        return [(parts[j] + unit * parts[len(values) + j]) % prime for j in range(len(values))]
+
+    dividend, divisor = reduced(left), reduced(right)
+    while divisor:
+        inverse = pow(divisor[-1], -1, prime)
+        while len(dividend) >= len(divisor):
+            factor, start = dividend[-1] * inverse % prime, len(dividend) - len(divisor)
+            dividend[start:] = [
+                (x - factor * y) % prime for x, y in zip(dividend[start:], divisor, strict=True)
+            ]
+            while dividend and not dividend[-1]:
+                dividend.pop()
+        dividend, divisor = divisor, dividend
+    return len(dividend) - 1
+
+
 def remove_zero(polynomial: Exact, z: int) -> tuple[Exact, int]:
     """The polynomial without its zeros at z = 1 or -1, and their number."""
     count = 0

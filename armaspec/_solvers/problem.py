@@ -21,11 +21,11 @@ class Spectrum(NamedTuple):
     parities: NDArray[np.int8] | None = None
     vectors: NDArray[Any] | None = None
 
-    def part(self, start: int, end: int) -> "Spectrum":
+    def take(self, which: slice | Integers) -> "Spectrum":
         return Spectrum(
-            self.values[start:end],
-            None if self.parities is None else self.parities[start:end],
-            None if self.vectors is None else self.vectors[:, start:end],
+            self.values[which],
+            None if self.parities is None else self.parities[which],
+            None if self.vectors is None else self.vectors[:, which],
         )
 
 

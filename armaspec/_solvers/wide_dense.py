@@ -54,5 +54,8 @@ class WideDenseProblem(DenseProblem):
             )
         return halves
 
+    def uncertainty(self, x: float) -> float:
+        return 1e-14 * abs(x)
+
     def _with_vectors(self) -> tuple[list[Reals], list[Reals]]:
         return self._by_parity(), super()._with_vectors()[1]

@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Reals = NDArray[np.float64]
+_Complexes = NDArray[np.complex128]
 _Pair = tuple[float, float]
 
 def instruction_sets() -> list[str]: ...
@@ -51,10 +52,33 @@ class Symbol:
         n: int,
         exponent: int,
         levels: _Reals,
-        logs: NDArray[np.complex128],
+        logs: _Complexes,
         losses: _Reals,
         stop: bytearray,
     ) -> None: ...
     def eigenvector_halves(
         self, n: int, level: _Pair, parity: int, out: _Reals, stop: bytearray
+    ) -> None: ...
+
+def repulsions(
+    points: _Reals, targets: _Complexes, sums: _Complexes, gaps: _Reals, stop: bytearray
+) -> None: ...
+
+class Band:
+    def __init__(self, first: _Complexes, second: _Complexes, class_h: bool, n: int) -> None: ...
+    def limit_points(self, stop: bytearray) -> _Complexes: ...
+    def newton_steps(
+        self,
+        wide: bool,
+        points: _Complexes,
+        which: NDArray[np.int64],
+        seeds: _Complexes,
+        steps: _Complexes,
+        stop: bytearray,
+    ) -> None: ...
+    def log_determinants(
+        self, levels: _Reals, logs: _Complexes, separations: _Reals, stop: bytearray
+    ) -> None: ...
+    def eigenvectors(
+        self, eigenvalue: complex, scale: float, out: _Complexes, stop: bytearray
     ) -> None: ...

@@ -43,25 +43,38 @@ def _split(value: Decimal) -> tuple[float, float]:
     return high, float(value - Decimal(high))
 
 
-def _inverse_series(a: Exact, count: int, digits: int) -> list[Decimal]:
-    """Lags 0 .. count - 1 for the monic A, by Levinson's recursion run downwards and back up."""
-    predictor = [Decimal(value) / a[0] for value in a]
-    predictors, variance = [], Decimal(1)
+def short_predictor(a: Exact, order: int) -> tuple[list[float], float]:
+    """The monic predictor of a lower order, and its error variance when the monic A has 1."""
+    with decimal.localcontext(decimal.Context(prec=200)):
+        predictor, variance = _predictors(a, 200)[order]
+        return [float(term) for term in predictor], float(variance)
+
+
+def _predictors(a: Exact, digits: int) -> list[tuple[list[Decimal], Decimal]]:
+    """Those of every order from 0 up with their variances, by Levinson's recursion downwards."""
+    predictor, variance = [Decimal(value) / a[0] for value in a], Decimal(1)
+    found = [(predictor, variance)]
     nudge = Decimal(1).scaleb(-digits // 3)
     for order in range(len(a) - 1, 0, -1):
         # An unstable A can have a reflection coefficient of size 1, a removable singularity.
         if abs(1 - abs(predictor[order])) < nudge:
             predictor[order] *= 1 + 2 * nudge
-        predictors.append(predictor)
         reflection = predictor[order]
         gain = 1 / (1 - reflection * reflection)
         variance *= gain
         predictor = [
             (predictor[j] - reflection * predictor[order - j]) * gain for j in range(order)
         ]
-    lags, taps = [variance], []
+        found.append((predictor, variance))
+    return found[::-1]
+
+
+def _inverse_series(a: Exact, count: int, digits: int) -> list[Decimal]:
+    """Lags 0 .. count - 1 for the monic A."""
+    predictors = _predictors(a, digits)
+    lags, taps = [predictors[0][1]], []
     for k in range(1, count):
         if k < len(a):
-            taps = [(j, value) for j, value in enumerate(predictors[-k]) if j and value]
+            taps = [(j, value) for j, value in enumerate(predictors[k][0]) if j and value]
         lags.append(-sum((value * lags[k - j] for j, value in taps), Decimal(0)))
     return lags

@@ -12,7 +12,7 @@ from .. import polynomials, threads
 from ..native import kernels
 from ..polynomials import Exact, Zeros
 from ..problem import Reals
-from .series import leading_terms
+from .series import leading_terms, short_predictor
 
 
 class Numerator(NamedTuple):
@@ -138,6 +138,45 @@ class RationalSymbol:
         kernel, scale, *_ = self.base.factored
         return self.shift + scale * kernel.edges[0][0], self.shift + scale * kernel.edges[-1][0]
 
+    def limits(self) -> tuple[float, float] | None:
+        """`bounds`, with a least value of zero where only rounded coefficients keep it from that."""
+        if not self.stationary:
+            return None
+        low, high = self.bounds()
+        typical = float(
+            self._factor
+            * Fraction(sum(v * v for v in self.numerator.terms), sum(v * v for v in self._a_terms))
+        )
+        return (
+            0.0 if self.numerator.squared and not self.shift and low < 1e-29 * typical else low
+        ), high
+
+    def turning_points(self) -> tuple[Reals, Reals]:
+        """The frequencies in [0, 1/2], ascending, where the symbol turns, and its values there."""
+        kernel, scale, *_ = self.base.factored
+        t, values = np.array(sorted(kernel.extremes)).T
+        turns = np.arctan(np.sqrt(t)) / np.pi
+        # Each further half-turn of z^stride runs through the base's points again, mirrored.
+        laps = [
+            (0.5 - turns[::-1], values[::-1]) if lap % 2 else (turns, values)
+            for lap in range(self.stride)
+        ]
+        frequencies = [
+            (part + lap / 2)[bool(lap) :] / self.stride for lap, (part, _) in enumerate(laps)
+        ]
+        heights = [part[bool(lap) :] for lap, (_, part) in enumerate(laps)]
+        return np.concatenate(frequencies), self.shift + scale * np.concatenate(heights)
+
+    def on_circle(self, count: int) -> Reals:
+        """The values at the midpoints of `count` equal steps over [0, pi], in float64."""
+        z = np.exp(1j * np.pi * (np.arange(count) + 0.5) / count)
+        largest = max(map(abs, self.numerator.terms)) or 1
+        terms = [term / largest for term in self.numerator.terms]
+        above, squared = np.polyval(terms[::-1], z), self.numerator.squared
+        above = abs(above) ** 2 if squared else 2 * above.real - terms[0]
+        above *= float(self.numerator.factor * largest ** (1 + squared))
+        return np.asarray(self.shift + above / abs(np.polyval(self.a[::-1], z)) ** 2)
+
     def constant(self) -> float | None:
         """The symbol's value, if rounding cannot tell it from a constant."""
         kernel, scale, gain, _ = self.base.factored
@@ -164,6 +203,11 @@ class RationalSymbol:
     @cached_property
     def variance(self) -> float:
         return self._leading(1)[0][0] + self.shift
+
+    def predictor(self, order: int) -> tuple[Reals, float]:
+        """A shorter A, and the factor on C, with which a pure AR keeps its lags up to `order`."""
+        terms, variance = short_predictor(self._a_terms, order)
+        return np.array(terms), variance / self.a[0] ** 2
 
     def _leading(self, count: int) -> list[tuple[float, float]]:
         return leading_terms(self.numerator.c(), self._a_terms, self._factor, count)

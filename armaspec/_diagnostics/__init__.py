@@ -1,0 +1,1 @@
+"""Conditioning, and the report on one model or many."""

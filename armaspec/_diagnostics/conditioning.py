@@ -1,0 +1,119 @@
+"""conditioning: how close to singular a matrix is, and what to do about it."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from .._matrices.base import Source
+from .._matrices.generator import RationalGenerator, resolve_order
+from .._models.dispatch import as_source, estimates, is_fit
+from .._solvers.problem import Request
+from .extremes import condition_limit, extremes, largest_order
+from .interval import interval_columns
+
+COLUMNS = (
+    "min_eigenvalue",
+    "max_eigenvalue",
+    "condition_number",
+    "condition_limit",
+    "log_det",
+    "effective_rank",
+    "digits_lost",
+)
+TARGET_COLUMNS = ("largest_n", "jitter")
+
+
+def conditioning(
+    source: Any,
+    n: int | Iterable[int] | None = None,
+    *,
+    max_condition: float | None = None,
+    alpha: float = 0.05,
+    draws: int | None = None,
+    seed: Any = 0,
+) -> pd.DataFrame:
+    """The conditioning of a covariance matrix, or of any symmetric source, at one n or many.
+
+    Parameters
+    ----------
+    source : object
+        As for `eigenvalues`.
+    n : int or iterable of int, optional
+        The orders. The default is the length of the fitted (differenced) series.
+    max_condition : float, optional
+        A condition number to stay under. It adds the columns `largest_n` and `jitter`.
+    alpha : float, optional
+        The confidence interval has level 1 - alpha.
+    draws : int, optional
+        How many parameter draws make the interval, each costing about as much as a row. The
+        default is 200 up to degree 60; 0 leaves the interval out.
+    seed : int or numpy.random.Generator, optional
+        Seeds the draws.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `n`, with
+
+        - `min_eigenvalue`, `max_eigenvalue` and `condition_number` (in the 2-norm);
+        - `condition_limit`, its limit as n grows: inf for an MA unit root, NaN if unknown;
+        - `log_det`, the logarithm of the determinant's modulus;
+        - `effective_rank`, the trace over the norm;
+        - `digits_lost`, of the 16 that a float64 solve starts with;
+        - with `max_condition`: `largest_n`, the last order that stays under it (inf if all do),
+          and `jitter`, the least addition to the diagonal that brings this n under it;
+        - for a fitted model: `condition_lower`, `condition_upper`, `nonstationary_share` (of the
+          draws) and `interval_note`, which says what is wrong with the interval, if anything.
+    """
+    matrix = as_source(source)
+    many = isinstance(n, Iterable) and not isinstance(n, str) and getattr(n, "ndim", 1) > 0
+    wanted: Any = n if many else [n]
+    orders = [resolve_order(matrix, order) for order in wanted]
+    if not orders:
+        raise ValueError("n is empty. Pass at least one order.")
+    target = check_target(max_condition)
+    if not 0 < _checks.real_number(alpha, "alpha") < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, not {alpha}. For 95%, pass 0.05.")
+    if draws is not None and 0 < _checks.whole_number(draws, "draws", 0) < 2 / alpha:
+        raise ValueError(
+            f"An interval at alpha={alpha} needs at least {math.ceil(2 / alpha)} draws."
+        )
+
+    frame = pd.DataFrame(rows(matrix, orders, target), pd.Index(orders, name="n"))
+    if draws != 0 and is_fit(source) and isinstance(matrix, RationalGenerator):
+        count = None if draws is None else int(draws)
+        frame = frame.assign(
+            **interval_columns(matrix, estimates(source), orders, alpha, count, seed)
+        )
+    frame.attrs.update(matrix._labels())
+    return frame
+
+
+def check_target(max_condition: Any) -> float | None:
+    if max_condition is None:
+        return None
+    if not _checks.positive_number(max_condition, "max_condition") > 1:
+        raise ValueError(f"max_condition must exceed 1, not {max_condition}. Try 1e8.")
+    return float(max_condition)
+
+
+def rows(source: Source, orders: list[int], target: float | None) -> list[dict[str, float]]:
+    ends = [extremes(source, n) for n in orders]
+    limit = condition_limit(source)
+    largest = math.nan if target is None else float(largest_order(source, target))
+    table = []
+    for n, found in zip(orders, ends, strict=True):
+        log_det = -math.inf
+        if found.nearest_zero:
+            log_det = source._problem(n, Request("determinant")).log_factors(np.zeros(1)).real.sum()
+        rank = abs(source._trace(n)) / found.norm if found.norm else 0.0
+        values = (found.lowest, found.highest, found.condition, limit, log_det, rank)
+        row = dict(zip(COLUMNS, (*values, math.log10(found.condition)), strict=True))
+        if target is not None:
+            row |= dict(zip(TARGET_COLUMNS, (largest, found.jitter(target)), strict=True))
+        table.append(row)
+    return table

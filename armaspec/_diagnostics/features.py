@@ -1,0 +1,121 @@
+"""What a model's polynomials say: its roots, its cycles, and the causes of ill-conditioning."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._matrices.generator import RationalGenerator
+from .._sampling import durations
+from .._solvers import polynomials
+from .._solvers.problem import Complexes, Reals
+
+_NEAR = 0.05  # of the unit circle, and of a polynomial's value beside it to its leading term
+_CANCELLING = 0.15  # in the distance |a - b| / |1 - conj(a) b| of the unit disc
+_FLAT = 1.001  # a peak must stand this far above the troughs beside it
+
+
+def _polynomials(generator: RationalGenerator) -> dict[str, Reals]:
+    arma = generator._arma
+    return {"ar": generator.a} | ({"ma": np.trim_zeros(arma.ma, "f")} if arma else {})
+
+
+def _roots(terms: Reals) -> Complexes:
+    """One of each conjugate pair."""
+    values = polynomials.zeros(polynomials.from_floats(terms)[0]).values
+    values.imag[abs(values.imag) < 1e-20 * abs(values)] = 0
+    return np.asarray(values[values.imag >= 0])
+
+
+def _frequency(z: Any) -> Any:
+    return abs(np.angle(z)) / (2 * np.pi)
+
+
+def roots(generator: RationalGenerator) -> pd.DataFrame:
+    found = {name: _roots(terms) for name, terms in _polynomials(generator).items()}
+    values = np.concatenate(list(found.values()))
+    kinds = np.repeat(list(found), [len(each) for each in found.values()])
+    frame = pd.DataFrame(
+        {
+            "polynomial": kinds,
+            "root": values,
+            "modulus": abs(values),
+            "frequency": _frequency(values),
+        }
+    )
+    return frame.sort_values(["polynomial", "frequency", "modulus"], ignore_index=True)
+
+
+def cycles(generator: RationalGenerator, step_seconds: float | None = None) -> pd.DataFrame:
+    """The peaks of the generator at frequencies above zero, highest first."""
+    frequencies, heights = generator._symbol.turning_points()
+    # The generator is even about both ends, so an end's one neighbour stands on both sides.
+    padded = np.concatenate([heights[1:2], heights, heights[-2:-1]])
+    troughs = np.maximum(padded[:-2], padded[2:])
+    peaks = (heights > troughs + (_FLAT - 1) * abs(troughs)) & (frequencies > 0)
+    columns: dict[str, Any] = {"frequency": frequencies[peaks], "period": 1 / frequencies[peaks]}
+    if step_seconds:
+        columns["calendar_period"] = durations(columns["period"] * step_seconds)
+    with np.errstate(divide="ignore"):
+        columns |= {"height": heights[peaks], "prominence": heights[peaks] / abs(troughs[peaks])}
+    frame = pd.DataFrame(columns).sort_values("height", ascending=False, kind="stable")
+    return frame.reset_index(drop=True).rename_axis("cycle")
+
+
+def _near_the_circle(terms: Reals, found: Complexes) -> Complexes:
+    """A long season puts every root near the circle, so the polynomial must be small there too."""
+    values = abs(np.polyval(terms[::-1], found / abs(found)))
+    near = (abs(np.log(abs(found))) < _NEAR) & (values < _NEAR * max(abs(terms[[0, -1]])))
+    return np.asarray(found[near][np.argsort(values[near], kind="stable")])
+
+
+def _where(found: Complexes) -> str:
+    frequency = _frequency(found[0])
+    place = "frequency zero" if frequency < 1e-9 else f"period {1 / frequency:.4g}"
+    others = f" (and {len(found) - 1} more)" * (len(found) > 1)
+    return f"modulus {abs(found[0]):.6g} at {place}{others}"
+
+
+def causes(generator: RationalGenerator) -> dict[str, str]:
+    """A short name and a sentence or two for each."""
+    terms = _polynomials(generator)
+    ma = terms.get("ma", np.ones(1))
+    ar_roots, ma_roots = _roots(terms["ar"]), _roots(ma)
+    found = {}
+    if len(near := _near_the_circle(terms["ar"], ar_roots)):
+        advice = "The series may need differencing."
+        if _frequency(near[0]) > 1e-9:
+            advice = (
+                "That cycle is almost deterministic: try seasonal differencing or fit_harmonics."
+            )
+        found["AR root near the unit circle"] = (
+            f"A root of {_where(near)} makes a tall, narrow peak in the spectral density, and so "
+            f"very large eigenvalues. {advice}"
+        )
+    if len(near := _near_the_circle(ma, ma_roots)):
+        name, advice = "MA root near the unit circle", "A filter may have removed that frequency."
+        arma = generator._arma
+        difference = np.polyval(arma.differencing.polynomial(), near / abs(near)) if arma else 1
+        if np.any(abs(difference) < _NEAR):
+            name = "over-differencing"
+            advice = f"It nearly undoes the differencing {generator.differencing}: try a difference fewer, with a trend or seasonal terms."
+        elif _frequency(near).min() < 1e-9:
+            name, advice = (
+                "over-differencing",
+                "If the series was differenced beforehand, that may not have been needed.",
+            )
+        found[name] = (
+            f"An MA root of {_where(near)} takes the spectral density almost to zero, and the "
+            f"smallest eigenvalues with it. {advice}"
+        )
+    # An MA root and its mirror image in the circle shape the spectral density alike.
+    poles, zeros = 1 / ar_roots[:, None], np.where(abs(ma_roots) < 1, ma_roots.conj(), 1 / ma_roots)
+    distances = abs(poles - zeros) / abs(1 - poles.conj() * zeros)
+    if distances.min(initial=1) < _CANCELLING:
+        pole, zero = np.unravel_index(distances.argmin(), distances.shape)
+        found["factors that nearly cancel"] = (
+            f"An AR root of {_where(ar_roots[[pole]])} is close to an MA root of "
+            f"{_where(ma_roots[[zero]])}. The pair hardly changes the covariance, so its "
+            "coefficients are poorly determined. Try a model with an AR and an MA term fewer."
+        )
+    return found

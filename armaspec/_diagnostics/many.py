@@ -1,0 +1,97 @@
+"""analyze_many: a row for each of many models, here or on an executor."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from .. import _checks
+from .._matrices.generator import RationalGenerator, resolve_order
+from . import features
+from .conditioning import COLUMNS, TARGET_COLUMNS, check_target, rows
+from .report import model_generator
+
+
+def analyze_many(
+    models: Mapping[Any, Any] | Iterable[Any],
+    n: int | None = None,
+    *,
+    max_condition: float | None = None,
+    executor: Any = None,
+) -> pd.DataFrame:
+    """The conditioning, main cycle and findings of many models.
+
+    Parameters
+    ----------
+    models : mapping, Series or iterable
+        Models that `generator` accepts. Keys, or else positions, label the rows.
+    n : int, optional
+        One order for all; by default each model's own fitted length.
+    max_condition : float, optional
+        As for `conditioning`.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run. It is sent generators, a few hundred bytes each, and never the fits.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model: `n`, the columns of `conditioning` without the interval,
+        `dominant_period`, `differencing`, `findings` and `error`. A model that fails has its
+        message in `error`, which is otherwise missing, and costs no other row.
+    """
+    if isinstance(models, Mapping | pd.Series):
+        labelled = list(models.items())
+    elif isinstance(models, Iterable) and not isinstance(models, str | pd.DataFrame):
+        labelled = list(enumerate(models))
+    else:
+        raise TypeError(
+            f"models must be a mapping or a sequence of models, not a {type(models).__name__}. "
+            "For one model, use analyze."
+        )
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            f"executor must have a submit method, and a {type(executor).__name__} has none. Pass a "
+            "concurrent.futures executor or a Dask client."
+        )
+    target, order = check_target(max_condition), None if n is None else _checks.matrix_order(n)
+
+    def start(model: Any) -> Callable[[], dict[str, Any]]:
+        try:
+            source = model_generator(model)
+            arguments = (source, resolve_order(source, order), target)
+        except Exception as error:
+            return partial(_failure, error)
+        if executor is None:
+            return partial(_row, *arguments)
+        finish: Callable[[], dict[str, Any]] = executor.submit(_row, *arguments).result
+        return finish
+
+    table = []
+    for finish in [start(model) for _, model in labelled]:
+        try:
+            table.append(finish())
+        except Exception as error:
+            table.append(_failure(error))
+    numbers = [*COLUMNS, *(() if target is None else TARGET_COLUMNS), "dominant_period"]
+    kinds = {"n": "Int64"} | dict.fromkeys(numbers, "float64")
+    kinds |= dict.fromkeys(("differencing", "findings", "error"), "string")
+    index = pd.Index([label for label, _ in labelled])
+    frame = pd.DataFrame(table, index, list(kinds)).astype(kinds)
+    return frame if index.nlevels > 1 else frame.rename_axis("model")
+
+
+def _row(source: RationalGenerator, n: int, target: float | None) -> dict[str, Any]:
+    periods = features.cycles(source)["period"]
+    return {
+        "n": n,
+        **rows(source, [n], target)[0],
+        "dominant_period": periods.iloc[0] if len(periods) else math.nan,
+        "differencing": source.differencing,
+        "findings": "; ".join(features.causes(source)),
+    }
+
+
+def _failure(error: Exception) -> dict[str, Any]:
+    return {"error": f"{type(error).__name__}: {error}"}

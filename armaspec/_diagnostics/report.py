@@ -1,0 +1,188 @@
+"""analyze: the one call after fit(), and the Report that it returns."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import NotStationaryError
+from .._matrices.base import Matrix
+from .._matrices.generator import RationalGenerator, resolve_order
+from .._models.dispatch import describe, generator
+from .._sampling import step_seconds
+from .._spectrum import eigenvalues
+from .._summary import Summary
+from . import features
+from .conditioning import conditioning
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WHOLE_SPECTRUM = 10**7
+_SAMPLED_RANKS = 401
+_SHOWN_CYCLES = 6
+
+
+def analyze(
+    model: Any,
+    n: int | None = None,
+    *,
+    max_condition: float | None = None,
+    alpha: float = 0.05,
+    draws: int | None = None,
+    seed: Any = 0,
+) -> "Report":
+    """Report on a model's covariance matrix: its spectrum, its conditioning and their causes.
+
+    Parameters
+    ----------
+    model : object
+        A model that `generator` accepts.
+    n : int, optional
+        The order of the matrix; by default the length of the fitted (differenced) series.
+    max_condition, alpha, draws, seed
+        As for `conditioning`.
+    """
+    source = model_generator(model)
+    order = resolve_order(source, n)
+    table = conditioning(
+        model, order, max_condition=max_condition, alpha=alpha, draws=draws, seed=seed
+    )
+    return Report(model, source, table, alpha, max_condition)
+
+
+def model_generator(model: Any) -> RationalGenerator:
+    if isinstance(model, Matrix):
+        raise TypeError(
+            f"A {type(model).__name__} is not a time-series model, so it has no roots or cycles to "
+            "report. Use conditioning and eigenvalues."
+        )
+    source = generator(model)
+    if not source._symbol.stationary:
+        raise NotStationaryError(
+            "A has zeros inside the unit circle, so the generator is a formal series and not a "
+            "time-series model. Use eigenvalues and charpoly."
+        )
+    return source
+
+
+class Report:
+    """The result of `analyze`. It keeps no reference to the fit or its data.
+
+    Attributes
+    ----------
+    generator : RationalGenerator
+    n : int
+    conditioning : DataFrame
+        One row, as from `conditioning`.
+    cycles : DataFrame
+        The peaks of the spectral density, highest first: `frequency` in cycles a sample, `period`
+        in samples, `height`, and `prominence`, the height over that of the higher trough beside
+        it. Dated data add `calendar_period`.
+    findings : DataFrame
+        Indexed by `cause`, with an `explanation` of each.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        source: RationalGenerator,
+        table: pd.DataFrame,
+        alpha: float,
+        target: float | None,
+    ) -> None:
+        description = describe(model)
+        self.generator, self.conditioning, self.n = source, table, int(table.index[0])
+        self.cycles = features.cycles(source, step_seconds(description.times))
+        causes = features.causes(source)
+        self.findings = pd.DataFrame(
+            {"explanation": list(causes.values())}, pd.Index(list(causes), name="cause")
+        )
+        self._description, self._alpha, self._target = (
+            description._replace(times=None),
+            alpha,
+            target,
+        )
+
+    @cached_property
+    def spectrum(self) -> pd.DataFrame:
+        """As from `eigenvalues`, found on first use; above n = 10^7, 401 evenly spaced ranks."""
+        if self.n <= _WHOLE_SPECTRUM:
+            return eigenvalues(self.generator, self.n)
+        ranks = [(self.n - 1) * step // (_SAMPLED_RANKS - 1) for step in range(_SAMPLED_RANKS)]
+        return pd.concat(
+            [eigenvalues(self.generator, self.n, subset_by_index=(r, r)) for r in ranks]
+        )
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        """The generator's `a` and `c`, indexed by `lag`."""
+        columns = {"a": pd.Series(self.generator.a), "c": pd.Series(self.generator.c)}
+        return pd.DataFrame(columns).fillna(0).rename_axis("lag")
+
+    @cached_property
+    def roots(self) -> pd.DataFrame:
+        """The AR and MA roots, one of each conjugate pair, with `modulus` and `frequency`."""
+        return features.roots(self.generator)
+
+    def summary(self) -> Summary:
+        """The figures, cycles and findings, to print or to show in a notebook."""
+        row, about = self.conditioning.iloc[0], self._description
+        figures = {
+            "Dep. Variable": about.series or "-",
+            "Model": about.kind,
+            "Matrix order": f"{self.n:,}",
+            "Smallest eigenvalue": f"{row.min_eigenvalue:.6g}",
+            "Largest eigenvalue": f"{row.max_eigenvalue:.6g}",
+            "Log-determinant": f"{row.log_det:.6g}",
+            "Condition number": f"{row.condition_number:.6g}",
+            "Its limit as n grows": f"{row.condition_limit:.6g}",
+            f"Its {100 * (1 - self._alpha):g}% interval": "-",
+            "Digits lost in a solve": f"{row.digits_lost:.1f}",
+            "Effective rank": f"{row.effective_rank:.6g}",
+        }
+        if not np.isnan(row.get("condition_lower", np.nan)):
+            figures[list(figures)[8]] = f"[{row.condition_lower:.4g}, {row.condition_upper:.4g}]"
+        found = [
+            f"{cause[0].upper()}{cause[1:]}. {text}"
+            for cause, text in self.findings["explanation"].to_dict().items()
+        ]
+        found = found or ["No root is near the unit circle, and no factors nearly cancel."]
+        cycles = self.cycles.head(_SHOWN_CYCLES).reset_index()
+        return Summary("Covariance Spectrum Results", [figures, cycles, found, self._notes()])
+
+    def _notes(self) -> list[str]:
+        row, notes = self.conditioning.iloc[0], []
+        if self.generator.differencing:
+            notes.append(
+                f"The matrix is that of the series differenced by {self.generator.differencing}."
+            )
+        if self._description.missing:
+            notes.append(
+                f"{self._description.missing} observations are missing. The matrix includes their "
+                "rows, and without them it is conditioned at least as well."
+            )
+        if self._target is not None:
+            reach = "at every n" if row.largest_n == np.inf else f"up to n = {row.largest_n:,.0f}"
+            remedy = f" At this n, add {row.jitter:.6g} to the diagonal." * bool(row.jitter)
+            notes.append(f"The condition number stays under {self._target:g} {reach}.{remedy}")
+        if len(self.cycles) > _SHOWN_CYCLES:
+            notes.append(f"{len(self.cycles) - _SHOWN_CYCLES} lower peaks are in .cycles.")
+        return notes + [note for note in [row.get("interval_note")] if note]
+
+    def plot(self, fig: "Figure | None" = None, *, ax: Any = None) -> "Figure":
+        """Draw the spectrum, the condition number against n, and the extreme eigenvectors.
+
+        Pass a figure to draw in, or as `ax` up to four axes for the first panels. Needs
+        matplotlib.
+        """
+        from .plots import draw
+
+        return draw(self, fig, ax)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,58 @@
+"""KataiRahmy: the test function of Kátai and Rahmy (1976), for study and comparison."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._matrices.banded import BandToeplitz
+from ._solvers.banded.gram import MAX_DIGITS, digits_needed, gram_logs
+from ._spectrum import signs_of
+
+_MAX_WIDTH = 20
+
+
+class KataiRahmy:
+    """The Gram determinant R(x) of power sums, whose zeros include a band's eigenvalues.
+
+    With p diagonals above the main one and q below, and D the discriminant of their polynomial
+    (2.5), R = const * D * det(x I - T)^2. In float64 it is useless beyond n = 10 or so; here it is
+    computed with as many digits as it needs. `eigenvalues` does not use it.
+
+    Parameters
+    ----------
+    matrix : BandToeplitz
+        With at least one diagonal on each side, and at most 20 beside the main one.
+    """
+
+    def __init__(self, matrix: BandToeplitz) -> None:
+        if not isinstance(matrix, BandToeplitz):
+            raise TypeError(f"KataiRahmy takes a BandToeplitz, not a {type(matrix).__name__}.")
+        self._band = band = matrix._band
+        if not (band.r and band.s and band.r + band.s <= _MAX_WIDTH):
+            raise ValueError(
+                f"The matrix has {band.r} diagonals above the main one and {band.s} below. This "
+                f"needs one on each side and at most {_MAX_WIDTH} in all; use charpoly instead."
+            )
+
+    def __call__(self, x: ArrayLike) -> pd.DataFrame:
+        """R, its derivative and D at x, each as a sign and a logarithm, in a frame indexed by x."""
+        band, points = self._band, _checks.vector(x, "x", allow_complex=True)
+        digits = [digits_needed(band, point) for point in points]
+        if max(digits) > MAX_DIGITS or band.n > MAX_DIGITS:
+            raise ValueError(
+                f"R needs {max(digits):,} digits at n = {band.n:,}, and the limit for both is "
+                f"{MAX_DIGITS:,}. Lower n, or use charpoly, which is stable."
+            )
+        logs = np.array([gram_logs(band, *pair) for pair in zip(points, digits, strict=True)])
+        signs, columns = signs_of(logs, band.is_real and np.isrealobj(points)), {}
+        for index, prefix in enumerate(("", "derivative_", "discriminant_")):
+            columns |= {f"{prefix}sign": signs[:, index], f"{prefix}log_abs": logs.real[:, index]}
+        return pd.DataFrame(columns, pd.Index(points, name="x"))
+
+    def critical_points(self) -> "pd.Series[complex]":
+        """The p + q zeros of D, where the polynomial has a repeated zero. R vanishes there too."""
+        diagonals = self._band.diagonals()
+        offsets = np.arange(-self._band.s, self._band.r + 1)
+        stationary = np.roots((offsets * diagonals)[::-1]).astype(complex)
+        return pd.Series(np.sort(stationary[:, None] ** offsets @ diagonals), name="critical_point")

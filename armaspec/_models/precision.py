@@ -1,0 +1,33 @@
+"""precision: the banded inverse of an autoregressive covariance matrix."""
+
+from typing import Any
+
+from .._matrices.class_h import HMatrix
+from .._matrices.generator import resolve_order
+from .dispatch import generator
+
+
+def precision(model: Any, n: int | None = None) -> HMatrix:
+    """The exact inverse of a pure AR model's covariance matrix, stored in O(order).
+
+    Parameters
+    ----------
+    model : object
+        A model that `generator` accepts, with no MA part; seasonal AR terms are fine.
+    n : int, optional
+        The order of the matrix; by default the length of the fitted (differenced) series.
+    """
+    source = generator(model)
+    order, symbol = resolve_order(source, n), source._symbol
+    if len(source.c) > 1:
+        cause = "an MA part" if len(symbol.numerator.terms) > 1 else "observation noise"
+        raise ValueError(
+            f"The model has {cause}, so it is an autoregression of infinite order: every value "
+            "depends on all earlier ones, and the inverse covariance matrix is not banded. Fit a "
+            "pure AR model, or solve with scipy.linalg.solve_toeplitz."
+        )
+    if source.c[0] == 0:
+        raise ValueError("The generator is zero, so its matrix has no inverse.")
+    # Fewer rows than the order see only the shorter predictor that fits them.
+    ar, variance = (source.a, 1.0) if order >= len(source.a) - 1 else symbol.predictor(order - 1)
+    return HMatrix(ar, ar, order, 1 / (source.c[0] * variance))

@@ -1,0 +1,86 @@
+// The parts of one Ehrlich-Aberth sweep over the eigenvalues of a band matrix, and its starts.
+#pragma once
+
+#include "boundary.hpp"
+
+namespace armaspec {
+
+// steps[i] = p/p' at points[which[i]], for i < total. seeds: [all points, k], kept between sweeps.
+template <class R>
+void newton_steps_in(const Band& band, int64_t n, const Complex* points, const int64_t* which, int64_t total,
+                     Complex* seeds, Complex* steps, StopFlag stop) {
+    Boundary<R> boundary(band, n);
+    for (int64_t i = 0; i < total; i++) {
+        stop.check();
+        boundary.find_zeros(points[which[i]], seeds + which[i] * boundary.k);
+        boundary.assemble();
+        steps[i] = boundary.newton_step();
+    }
+}
+
+inline void newton_steps(const Band& band, int64_t n, bool wide, const Complex* points, const int64_t* which,
+                         int64_t total, Complex* seeds, Complex* steps, const unsigned char* stop) {
+    (wide ? newton_steps_in<WideReal> : newton_steps_in<double>)(band, n, points, which, total, seeds, steps, {stop});
+}
+
+// sums[i] = sum_j 1 / (targets[i] - points[j]) over the points that differ from the target, and
+// gaps[i] is the distance to the nearest of them. real, imaginary: [count], the points.
+inline void repulsions(const double* real, const double* imaginary, int64_t count, const Complex* targets,
+                       int64_t total, Complex* sums, double* gaps, const unsigned char* stop) {
+    for (int64_t i = 0; i < total; i++) {
+        StopFlag{stop}.check();
+        // Distances are taken in units of the target where that is tiny, so that squares exist.
+        const double unit = 1 / std::clamp(size(targets[i]) * 1e100, 1e-150, 1.0);
+        ComplexLanes running = 0.0;
+        Lanes least = INF;
+        auto add = [&](ComplexLanes point) __attribute__((always_inline)) {
+            ComplexLanes difference = times(ComplexLanes(targets[i]) - point, Lanes(unit));
+            Lanes square = norm(difference);
+            square = select(square == 0.0, INF, square);
+            least = min(least, square);
+            running = running + times(conj(difference), 1.0 / square);
+        };
+        int64_t j = 0;
+        for (; j + WIDTH <= count; j += WIDTH) add({Lanes::load(real + j), Lanes::load(imaginary + j)});
+        ComplexLanes rest = targets[i];
+        for (int lane = 0; j + lane < count; lane++) set_lane(rest, lane, Complex(real[j + lane], imaginary[j + lane]));
+        add(rest);
+        sums[i] = {sum(running.re) * unit, sum(running.im) * unit};
+        gaps[i] = INF;
+        for (int lane = 0; lane < WIDTH; lane++) gaps[i] = min(gaps[i], sqrt(least[lane]) / unit);
+    }
+}
+
+// About n points on the set that the eigenvalues approach, where |z_s| = |z_(s+1)|: those at which
+// the two zeros are z exp(+-i psi), with n psi near a multiple of pi. out: [capacity].
+inline int64_t limit_points(Band band, int64_t n, Complex* out, int64_t capacity, const unsigned char* stop) {
+    const int k = band.r + band.s;
+    // Where three zeros share a modulus along an arc, the arc would get its points twice over.
+    for (int j = 0; j <= k; j++) band.c[j] = band.c[j] * (1.0 + polar(1e-6, 1 + 2.4 * j * j));
+    const std::vector<Complex> c = heads(band.c);
+    Boundary<double> boundary(band, n);
+    std::vector<Complex> difference(k + 1), middles, seeds(size_t(k) * k, 0.0);
+    std::vector<double> radii;
+    int64_t found = 0;
+    for (int64_t l = 0; 2 * l + 1 <= n; l++) {
+        StopFlag{stop}.check();
+        const double psi = PI * (double(l) + 0.7503) / double(n + 1);
+        for (int j = 0; j <= k; j++) difference[j] = times(c[j], std::sin((j - band.s) * psi));
+        auto newton = [&](Complex point) { return polynomial_step(difference, point); };
+        if (l == 0 || !refine_zeros(middles, radii, newton, 25))
+            refine_zeros(middles = hull_starts(difference), radii, newton, 200);
+        for (int j = 0; j < k && found < capacity; j++) {
+            const Complex z = middles[j] * polar(1, psi);
+            Complex level = 0.0;
+            for (int i = k; i >= 0; i--) level = level * z + c[i];
+            level = safe_quotient(level, power(z, band.s));
+            if (!finite(level)) continue;
+            boundary.find_zeros(level, &seeds[size_t(j) * k]);
+            auto on_circle = [&](int i) { return abs(modulus(boundary.z[i]) / modulus(z) - 1) < 1e-10; };
+            if (on_circle(band.s - 1) && on_circle(band.s)) out[found++] = level;
+        }
+    }
+    return found;
+}
+
+}  // namespace armaspec

@@ -1,0 +1,130 @@
+"""A band Toeplitz or class-H matrix as arrays: its entries, products and traces."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from .. import polynomials
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """`scale` times a matrix of order n with r diagonals above the main one and s below.
+
+    For a Toeplitz matrix `upper` and `lower` start its first row and column. For class H they are
+    the a and b of Trench (1985), and n is at least r and s. Neither has trailing zeros.
+    """
+
+    upper: Array
+    lower: Array
+    class_h: bool
+    n: int
+    scale: float = 1.0
+
+    @property
+    def r(self) -> int:
+        return len(self.upper) - 1
+
+    @property
+    def s(self) -> int:
+        return len(self.lower) - 1
+
+    @property
+    def is_real(self) -> bool:
+        return np.isrealobj(self.upper) and np.isrealobj(self.lower)
+
+    @cached_property
+    def is_hermitian(self) -> bool:
+        if self.r != self.s:
+            return False
+        if not self.class_h:
+            return bool(np.array_equal(self.upper, self.lower.conj()))
+        # b must be a real multiple of conj(a), exactly.
+        a, b = (
+            polynomials.from_floats(np.r_[p.real, p.imag])[0]
+            for p in (self.upper.conj(), self.lower)
+        )
+        pivot = next(index for index, value in enumerate(a) if value)
+        return all(x * b[pivot] == y * a[pivot] for x, y in zip(a, b, strict=True))
+
+    @property
+    def stride(self) -> int:
+        return math.gcd(*np.flatnonzero(self.upper), *np.flatnonzero(self.lower)) or 1
+
+    def block(self, n: int) -> "Band":
+        """The matrix on every stride-th row and column."""
+        every = slice(None, None, self.stride)
+        return replace(self, upper=self.upper[every], lower=self.lower[every], n=n).trimmed()
+
+    def trimmed(self) -> "Band":
+        """Without the diagonals of a Toeplitz matrix that lie outside it."""
+        if self.class_h:
+            return self
+        upper, lower = (
+            side[: np.flatnonzero(side[: self.n]).max(initial=0) + 1]
+            for side in (self.upper, self.lower)
+        )
+        return replace(self, upper=upper, lower=lower)
+
+    def diagonals(self) -> Array:
+        """c_(-s) .. c_r, where entry (i, j) is c_(j-i) away from the corners."""
+        if not self.class_h:
+            return np.concatenate([self.lower[:0:-1], self.upper]) * self.scale
+        diagonals = np.convolve(self.upper, self.lower[::-1]) * self.scale
+        return (diagonals + diagonals[::-1].conj()) / 2 if self.is_hermitian else diagonals
+
+    def corner(self) -> Array:
+        """[s, r]: what (3) subtracts at the top left and, mirrored, at the bottom right."""
+        depth = min(self.r, self.s)
+        if not (self.class_h and depth):
+            return np.zeros((0, 0))
+        left, right = linalg.hankel(self.lower[1:]), linalg.hankel(self.upper[1:])
+        corner = left[:, :depth] @ right[:depth] * self.scale
+        return np.asarray((corner + corner.conj().T) / 2 if self.is_hermitian else corner)
+
+    def sparse(self) -> Any:
+        n, diagonals, corner = self.n, self.diagonals(), self.corner()
+        offsets = np.arange(-self.s, self.r + 1)
+        used = ((diagonals != 0) | (offsets == 0)) & (abs(offsets) < n)
+        values = np.broadcast_to(diagonals[used, None], (used.sum(), n))
+        matrix = sparse.dia_array((values, offsets[used]), shape=(n, n)).tocsr()
+        rows, columns = np.nonzero(corner)
+        places = (np.r_[rows, n - 1 - columns], np.r_[columns, n - 1 - rows])
+        return matrix - sparse.csr_array((np.tile(corner[rows, columns], 2), places), shape=(n, n))
+
+    def product(self, x: Array) -> Array:
+        n, diagonals, corner = self.n, self.diagonals(), self.corner()
+        result = np.zeros(x.shape, np.result_type(diagonals, x))
+        for index in np.flatnonzero(diagonals):
+            offset = int(index) - self.s
+            if abs(offset) < n:
+                rows = slice(max(-offset, 0), n - max(offset, 0))
+                result[rows] += diagonals[index] * x[max(offset, 0) : n + min(offset, 0)]
+        height, width = corner.shape
+        result[:height] -= corner @ x[:width]
+        result[::-1][:width] -= corner.T @ x[::-1][:height]
+        return result
+
+    def traces(self) -> tuple[Array, Array]:
+        """The traces of the matrix and its square, and the sums of their terms' sizes."""
+        # Past this order each further row adds the same amount.
+        small = min(self.n, 2 * (self.r + self.s) + 2)
+        sums = []
+        for order in (small, small + 1):
+            matrix = replace(self, n=order).sparse()
+            terms = matrix.diagonal(), matrix.multiply(matrix.T).data
+            sums.append(np.array([[part.sum(), abs(part).sum()] for part in terms]))
+        total = sums[0] + (self.n - small) * (sums[1] - sums[0])
+        return total[:, 0], total[:, 1].real
+
+    @cached_property
+    def nullity(self) -> int:
+        """For class H the degree of the factor that A(z) and z^s B(1/z) share (Theorem 5)."""
+        return polynomials.common_degree(self.upper, self.lower[::-1]) if self.class_h else 0

@@ -1,0 +1,219 @@
+// Trench's k x k matrix for a band matrix with entries c_(j-i), j - i = -s .. r, and k = r + s.
+//
+// With z_1 .. z_k the zeros of P(z) = z^s (C(z) - x), Trench (1985), (40), has
+//   Omega[i, j] = z_j^i A(z_j) for i < s, and z_j^(n+i) B(1/z_j) for s <= i < k,
+// where C = A(z) B(1/z) for class H, and A = B = 1 stand in for a Toeplitz matrix. Theorem 3, with
+// its constant corrected, is
+//   det(x I - M) = (-1)^((r-1) n) c_r^n det Omega / (a_0^s b_0^r prod_{j<l} (z_l - z_j)).
+// Omega is scaled so that only powers of w_j occur, where |w_j| <= 1: w = z / rho for the s
+// smallest zeros and rho / z for the rest.
+#pragma once
+
+#include "../native/null_space.hpp"
+#include "../zeros.hpp"
+
+namespace armaspec {
+
+struct Band {
+    int r, s;
+    bool class_h;
+    std::vector<WideComplex> a, b, c;  // c: [k + 1], from c_(-s)
+
+    // first, second: a_0 .. a_r and b_0 .. b_s for class H; else c_0 .. c_r and c_0 .. c_(-s).
+    Band(const Complex* first, int r, const Complex* second, int s, bool class_h)
+        : r(r), s(s), class_h(class_h), a(first, first + r + 1), b(second, second + s + 1), c(r + s + 1, 0.0) {
+        for (int i = 0; i <= r; i++)
+            for (int j = 0; j <= s; j++) {
+                if (class_h) c[s + i - j] = c[s + i - j] + a[i] * b[j];
+                else if (i == 0 || j == 0) c[s + i - j] = j ? b[j] : a[i];
+            }
+        if (!class_h) a = b = {1.0};
+    }
+};
+
+template <class R>
+class Boundary {
+public:
+    using C = Cx<R>;
+    const int r, s, k;
+    std::vector<C> z, w, omega;  // z ascends in modulus; omega is [k, k] by rows
+    std::vector<double> column_scales;
+    double rho;
+
+    Boundary(const Band& band, int64_t n)
+        : r(band.r), s(band.s), k(r + s), w(k), omega(size_t(k) * k), column_scales(k), band(band), n(n),
+          slopes(size_t(k) * k), powers(k), row_scales(k) {
+        for (const auto& term : band.c) polynomial.push_back(rounded<R>(term));
+    }
+
+    // `seeds` [k] are starts for the zeros if their first is not zero, and get the zeros found.
+    void find_zeros(WideComplex level, Complex* seeds) {
+        x = rounded<R>(level);
+        polynomial[s] = rounded<R>(band.c[s] - level);
+        std::vector<Complex> plain = heads(polynomial), starts(seeds, seeds + k);
+        auto newton = [&](Complex point) { return polynomial_step(plain, point); };
+        if (!(size(starts[0]) > 0) || !refine_zeros(starts, radii, newton, 25))
+            refine_zeros(starts = hull_starts(plain), radii, newton, 200);
+        z.assign(starts.begin(), starts.end());
+        if constexpr (is_wide<R>)
+            refine_zeros(z, radii, [&](C point) { return polynomial_step(polynomial, point); }, 200);
+        std::sort(z.begin(), z.end(), [](C u, C v) { return norm(head(u)) < norm(head(v)); });
+        for (int j = 0; j < k; j++) seeds[j] = head(z[j]);
+        rho = sqrt(modulus(head(z[s - 1])) * modulus(head(z[s])));
+    }
+
+    // The least product of one zero's relative distances to the others: 0 at a critical point.
+    double separation() const {
+        double least = INF;
+        for (int j = 0; j < k; j++) {
+            double product = 1;
+            for (int l = 0; l < k; l++)
+                if (l != j) product *= modulus(head(z[j] - z[l])) / modulus(head(z[max(j, l)]));
+            least = min(least, product);
+        }
+        return least;
+    }
+
+    // Fills omega, and `slopes` with its derivative in x, both scaled to entries of about 1.
+    void assemble() {
+        crowding = 0.0;
+        for (int j = 0; j < k; j++) {
+            const bool small = j < s;
+            const C reciprocal = safe_quotient(C(1.0), z[j]);
+            w[j] = small ? z[j] / C(rho) : times(reciprocal, R(rho));
+            // dz/dx = z^s / P'(z), and the Vandermonde determinant's share of p'/p.
+            C spread = polynomial[k] * power(z[j], r - 1), pull = 0.0;
+            for (int l = 0; l < k; l++) {
+                if (l == j) continue;
+                spread = spread * ((z[j] - z[l]) * reciprocal);
+                pull = pull + safe_quotient(C(1.0), z[j] - z[l]);
+            }
+            const C speed = safe_quotient(C(1.0), spread);
+            crowding = crowding + speed * pull;
+
+            Value left = horner(band.a, z[j]), right = horner(band.b, reciprocal);
+            right.slope = -(right.slope * reciprocal * reciprocal);
+            // Near a zero of A or B, their product x gives the small factor its digits.
+            if (band.class_h && min(left.share, right.share) < 0.01) {
+                if (left.share < right.share) left.value = safe_quotient(x, right.value);
+                else right.value = safe_quotient(x, left.value);
+            }
+            const C across = power(w[j], n);
+            powers[0] = 1.0;
+            for (int i = 1; i < k; i++) powers[i] = powers[i - 1] * w[j];
+            for (int i = 0; i < k; i++) {
+                const Value& factor = i < s ? left : right;
+                C weight = powers[small ? i : k - 1 - i];
+                if (small != (i < s)) weight = weight * across;
+                C slope = factor.slope + times(factor.value * reciprocal, R(double(i < s ? i : n + i)));
+                at(omega, i, j) = weight * factor.value;
+                at(slopes, i, j) = weight * slope * speed;
+            }
+        }
+        for (int j = 0; j < k; j++) column_scales[j] = equilibrate(j, k);
+        for (int i = 0; i < k; i++) row_scales[i] = equilibrate(size_t(i) * k, 1);
+    }
+
+    // p / p', after `assemble`: p'/p = trace(Omega^-1 Omega') - sum_j z_j' sum_{l != j} 1/(z_j - z_l).
+    Complex newton_step() {
+        if (!factor()) return 0.0;
+        C trace = -crowding;
+        for (int column = 0; column < k; column++) {
+            for (int i = k - 1; i >= column; i--) {
+                C entry = at(slopes, i, column);
+                for (int j = i + 1; j < k; j++) entry = minus_product(entry, at(omega, i, j), at(slopes, j, column));
+                at(slopes, i, column) = safe_quotient(entry, at(omega, i, i));
+            }
+            trace = trace + at(slopes, column, column);
+        }
+        return safe_quotient(Complex(1.0), head(trace));
+    }
+
+    // log det(M - x I), after `assemble`.
+    Complex log_determinant() {
+        if (!factor()) return {-INF, 0.0};
+        Product<WideLanes> growth{WideComplexLanes(r % 2 ? -polynomial[k] : polynomial[k])};
+        Complex total = {(k * (k - 1) / 2.0 - r * (k - 1.0)) * std::log(rho), PI * (exchanges % 2)};
+        auto add = [&](C value, double times_over) {
+            total = total + times(Complex(std::log(modulus(head(value))), argument(head(value))), times_over);
+        };
+        add(band.a[0], -s), add(band.b[0], -r);
+        for (int j = 0; j < k; j++) {
+            add(at(omega, j, j), 1), add(row_scales[j], -1), add(column_scales[j], -1);
+            for (int l = 0; l < j; l++) add(z[j] - z[l], -1);
+            if (j >= s) add(z[j], k - 1), growth.multiply(z[j], 3);
+        }
+        return total + times(growth.logarithm(0), double(n));
+    }
+
+private:
+    struct Value {
+        C value, slope;
+        double share;  // |value| over the sum of its terms' sizes
+    };
+
+    const Band& band;
+    const int64_t n;
+    std::vector<C> polynomial, slopes, powers;
+    std::vector<double> radii, row_scales;
+    C x, crowding;
+    int exchanges;
+
+    C& at(std::vector<C>& matrix, int i, int j) { return matrix[size_t(i) * k + j]; }
+
+    static Value horner(const std::vector<WideComplex>& coefficients, C point) {
+        C value = 0.0, slope = 0.0;
+        double bound = 0, radius = size(point);
+        for (auto term = coefficients.rbegin(); term != coefficients.rend(); ++term) {
+            slope = slope * point + value;
+            value = value * point + rounded<R>(*term);
+            bound = bound * radius + size(*term);
+        }
+        return {value, slope, size(value) / bound};
+    }
+
+    double equilibrate(size_t first, size_t stride) {
+        double largest = 1e-300;
+        for (int i = 0; i < k; i++) largest = max(largest, size(omega[first + i * stride]));
+        double scale = std::ldexp(1.0, -std::ilogb(min(largest, 1e300)));
+        for (auto* matrix : {&omega, &slopes})
+            for (int i = 0; i < k; i++) (*matrix)[first + i * stride] = scaled((*matrix)[first + i * stride], scale);
+        return scale;
+    }
+
+    // Gaussian elimination with row exchanges, applied to `slopes` too. False if exactly singular.
+    bool factor() {
+        exchanges = 0;
+        for (int step = 0; step < k; step++) {
+            int best = step;
+            for (int i = step + 1; i < k; i++)
+                if (size(at(omega, i, step)) > size(at(omega, best, step))) best = i;
+            if (size(at(omega, best, step)) == 0) return false;
+            exchanges += best != step;
+            for (auto* matrix : {&omega, &slopes})
+                for (int j = 0; j < k; j++) std::swap(at(*matrix, step, j), at(*matrix, best, j));
+            for (int i = step + 1; i < k; i++) {
+                C ratio = safe_quotient(at(omega, i, step), at(omega, step, step));
+                for (int j = step + 1; j < k; j++) at(omega, i, j) = minus_product(at(omega, i, j), ratio, at(omega, step, j));
+                for (int j = 0; j < k; j++) at(slopes, i, j) = minus_product(at(slopes, i, j), ratio, at(slopes, step, j));
+            }
+        }
+        return true;
+    }
+};
+
+// levels, logs, separations: [total]. See Boundary::log_determinant and Boundary::separation.
+inline void band_log_determinants(const Band& band, int64_t n, const WideComplex* levels, int64_t total,
+                                  Complex* logs, double* separations, const unsigned char* stop) {
+    Boundary<WideReal> boundary(band, n);
+    for (int64_t i = 0; i < total; i++) {
+        StopFlag{stop}.check();
+        std::vector<Complex> seeds(boundary.k, 0.0);
+        boundary.find_zeros(levels[i], seeds.data());
+        boundary.assemble();
+        separations[i] = boundary.separation();
+        logs[i] = boundary.log_determinant();
+    }
+}
+
+}  // namespace armaspec

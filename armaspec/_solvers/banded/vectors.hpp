@@ -1,0 +1,56 @@
+// Eigenvectors u_i = sum_j alpha_j z_j^(s+i), with alpha a null vector of Omega: Trench (1985), (41).
+// At a critical point the level is moved by a rounding error. The zeros then part, and wide
+// arithmetic turns their differences into the derivative terms of (41).
+#pragma once
+
+#include "boundary.hpp"
+
+namespace armaspec {
+
+// out: [nullity, n], each with its largest entry about 1. `scale` is the size of the spectrum.
+inline void band_eigenvectors(const Band& band, int64_t n, Complex eigenvalue, double scale, int nullity,
+                              Complex* out, const unsigned char* stop) {
+    Boundary<WideReal> boundary(band, n);
+    const int k = boundary.k, s = boundary.s;
+    std::vector<Complex> seeds(k, 0.0);
+    WideComplex level = eigenvalue;
+    boundary.find_zeros(level, seeds.data());
+    if (boundary.separation() < 1e-13) {
+        level = level + polar(1e-17 * scale, 1);
+    } else if (boundary.separation() > 1e-6) {
+        boundary.assemble();
+        Complex step = boundary.newton_step();
+        if (size(step) < 1e-15 * size(eigenvalue)) level = level - step;
+    }
+    boundary.find_zeros(level, seeds.data());
+    // Any rho between the two middle zeros will do; the one nearest 1 magnifies errors least.
+    boundary.rho = std::clamp(1.0, modulus(head(boundary.z[s - 1])) * (1 - EPS), modulus(head(boundary.z[s])));
+    boundary.assemble();
+
+    const double log_rho = std::log(boundary.rho);
+    std::vector<WideComplex> sums(n);
+    for (const auto& alpha : null_space(boundary.omega, k, nullity, {stop})) {
+        std::fill(sums.begin(), sums.end(), 0.0);
+        for (int j = 0; j < k; j++) {
+            StopFlag{stop}.check();
+            // Small zeros decay from the first row and large ones from the last.
+            const WideComplex w = boundary.w[j];
+            WideComplex term = scaled(alpha[j], boundary.column_scales[j]) * power(w, j < s ? s : k - s);
+            for (int64_t i = 0; i < n && size(term) > 1e-280; i++, term = term * w)
+                sums[j < s ? i : n - 1 - i] = sums[j < s ? i : n - 1 - i] + term;
+        }
+        // The common factor rho^i is applied from the largest entry outwards.
+        int64_t peak = 0;
+        double highest = -INF;
+        for (int64_t i = 0; i < n; i++) {
+            double height = std::log(size(sums[i])) + double(i) * log_rho;
+            if (height > highest) highest = height, peak = i;
+        }
+        for (int64_t i = 0; i < n; i++) {
+            double factor = std::pow(boundary.rho, double(i - peak)) / size(sums[peak]);
+            *out++ = size(sums[i]) > 0 ? times(head(sums[i]), min(factor, 1e308)) : Complex(0.0);
+        }
+    }
+}
+
+}  // namespace armaspec

@@ -1,0 +1,146 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from cases import ORDINARY, model, times
+from numpy.testing import assert_allclose
+from scipy import linalg, signal
+from statsmodels.tsa.ar_model import AutoReg
+
+import armaspec as ams
+
+pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
+
+
+def assert_matches_dense(row, dense):
+    values = linalg.eigvalsh(dense)
+    condition = np.linalg.cond(dense)
+    expected = {
+        "min_eigenvalue": values[0],
+        "max_eigenvalue": values[-1],
+        "condition_number": condition,
+        "log_det": np.linalg.slogdet(dense)[1],
+        "effective_rank": abs(np.trace(dense)) / abs(values).max(),
+        "digits_lost": np.log10(condition),
+    }
+    assert_allclose(row[list(expected)].astype(float), list(expected.values()), 1e-10, 1e-10)
+
+
+@pytest.mark.parametrize("name", ORDINARY)
+def test_models_match_the_dense_matrix(name):
+    table = ams.conditioning(model(name), [1, 5, 200, 10**12])
+    for n in (1, 5, 200):
+        assert_matches_dense(table.loc[n], linalg.toeplitz(model(name).autocovariance(n)))
+    assert table.condition_number.iloc[-1] == pytest.approx(table.condition_limit.iloc[0])
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        ams.SymmetricToeplitz(0.8 ** np.arange(60)),
+        ams.SymmetricToeplitz([0.3, 2, -1, 0.5, 0.1]),
+        ams.BandToeplitz([1, -4, 2], [1, -4, 2], 30),
+        ams.BandToeplitz([3, 1j], [3, -1j], 30),
+        ams.HMatrix([1, -0.5], [-2, 1], 30),
+        ams.precision(model("ar1"), 30).inverse(),
+    ],
+)
+def test_matrices_match_the_dense_matrix(matrix):
+    assert_matches_dense(ams.conditioning(matrix).iloc[0], matrix.toarray())
+
+
+def test_limits():
+    assert ams.conditioning(model("ar1"), 5).condition_limit.item() == pytest.approx(81)
+    assert ams.conditioning(ams.precision(model("ar1"), 5)).condition_limit.item() == pytest.approx(
+        81
+    )
+    for ma in ([1, -1], times([1, -1], [1, 0.37]), times([1, 0.3, 1], [1, 0.1])):
+        limit = ams.conditioning(ams.RationalGenerator.from_arma([1], ma), 5).condition_limit
+        assert limit.item() == np.inf
+    singular = ams.conditioning(ams.SymmetricToeplitz(np.cos(np.arange(20)))).iloc[0]
+    assert (singular.condition_number, singular.log_det) == (np.inf, -np.inf)
+
+
+@pytest.mark.parametrize("target", [2, 1e3, 1e16])
+def test_largest_n_in_closed_form(target):
+    # For the first difference of white noise the condition number is cot^2(pi / (2 (n + 1))).
+    found = ams.conditioning(ams.RationalGenerator([2, -1]), 9, max_condition=target).largest_n
+    assert found.item() == int(np.pi / (2 * np.arctan(target**-0.5)) - 1)
+
+
+def test_jitter_reaches_the_target_exactly():
+    table = ams.conditioning(model("cycle"), [2, 150], max_condition=50)
+    dense = linalg.toeplitz(model("cycle").autocovariance(150))
+    assert np.linalg.cond(dense + table.jitter[150] * np.eye(150)) == pytest.approx(50)
+    assert table.jitter[2] == 0
+    assert ams.conditioning(model("ar1"), 9, max_condition=82).largest_n.item() == np.inf
+
+
+def test_the_interval_covers():
+    rng, ar = np.random.default_rng(4), [1, -1.0, 0.5]
+    truth = ams.conditioning(ams.RationalGenerator.from_arma(ar), 100).condition_number.item()
+    covered = []
+    for _ in range(100):
+        fit = AutoReg(signal.lfilter([1], ar, rng.standard_normal(500))[100:], 2).fit()
+        row = ams.conditioning(fit, 100, alpha=0.1, draws=60).iloc[0]
+        covered.append(row.condition_lower <= truth <= row.condition_upper)
+    assert 0.82 <= np.mean(covered) <= 0.98
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"order": ([2], 0, 1), "seasonal_order": (1, 0, 1, 4), "trend": "c"},
+        {"order": (1, 1, 0), "measurement_error": True},
+        {"order": (2, 0, 0), "measurement_error": True, "concentrate_scale": True},
+    ],
+)
+def test_the_interval_shrinks_to_the_estimate_with_its_covariance(sunspots, options):
+    fit = sm.tsa.SARIMAX(sunspots.copy(), np.cos(np.arange(309)), **options).fit(disp=0)
+    fit._results.cov_params_default = 1e-20 * np.eye(len(fit.params))
+    row = ams.conditioning(fit, draws=40).iloc[0]
+    assert_allclose([row.condition_lower, row.condition_upper], row.condition_number, rtol=1e-5)
+
+
+def test_the_interval_is_seeded_and_optional(sunspot_fit):
+    first, again, other = (ams.conditioning(sunspot_fit, seed=seed) for seed in (1, 1, 2))
+    pd.testing.assert_frame_equal(first, again)
+    assert first.condition_upper.item() != other.condition_upper.item()
+    assert (
+        first.condition_lower.item() < first.condition_number.item() < first.condition_upper.item()
+    )
+    assert "condition_lower" not in ams.conditioning(sunspot_fit, draws=0)
+
+
+def test_the_interval_says_what_is_wrong_with_it(sunspots):
+    walk = np.random.default_rng(0).standard_normal(200).cumsum()
+    row = ams.conditioning(sm.tsa.ARIMA(walk, order=(1, 0, 0), trend="n").fit()).iloc[0]
+    assert row.nonstationary_share > 0.025
+    assert row.condition_upper == np.inf
+    assert "not stationary" in row.interval_note
+    model = sm.tsa.SARIMAX(sunspots.copy(), order=(1, 0, 1))
+    row = ams.conditioning(model.fit(disp=0, cov_type="none")).iloc[0]
+    assert np.isnan(row.condition_lower)
+    assert "no parameter covariance" in row.interval_note
+    constrained = ams.conditioning(model.fit_constrained({"ma.L1": 0.3}, disp=0)).iloc[0]
+    assert constrained.condition_lower < constrained.condition_number
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"n": []}, "empty"),
+        ({"n": [3, 0]}, "at least 1"),
+        ({"n": 3, "max_condition": 1}, "exceed 1"),
+        ({"n": 3, "alpha": 95}, "between 0 and 1"),
+        ({"n": 3, "draws": 5}, "at least 40"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(ValueError, match=message):
+        ams.conditioning(model("ar1"), **options)
+
+
+def test_a_matrix_must_be_hermitian():
+    with pytest.raises(TypeError, match="not symmetric"):
+        ams.conditioning(ams.BandToeplitz([1, 2], [1, 3], 4))

@@ -1,0 +1,91 @@
+"""The package as a whole: its builds, its imports, Ctrl-C and the progress bar."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import armaspec as ams
+from armaspec._solvers.native import baseline
+
+TESTS = Path(__file__).parent
+LONG_CALL = """
+import armaspec as ams
+model = ams.RationalGenerator.from_arma([1, -0.5] + [0] * 98 + [-0.4])
+print("ready", flush=True)
+try:
+    ams.eigenvalues(model, 10**8, workers=1)
+except KeyboardInterrupt:
+    print("interrupted", flush=True)
+"""
+
+
+def python(*arguments, **options):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+
+
+@pytest.mark.parametrize("name", baseline.instruction_sets()[:-1])
+def test_the_narrower_builds_pass_too(name):
+    files = [
+        str(TESTS / f"test_{part}.py")
+        for part in ("eigenvalues", "eigenpairs", "symmetric", "bands")
+    ]
+    chosen = (
+        "certified or closed_form or all_pairs or match_lapack or smallest_pairs or values_vectors"
+    )
+    run = python(
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "-k",
+        chosen,
+        *files,
+        env=os.environ | {"ARMASPEC_SIMD": name},
+        cwd=TESTS,
+    )
+    assert run.returncode == 0, run.stdout
+
+
+def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
+    ignored = shutil.ignore_patterns("*.so", "__pycache__")
+    shutil.copytree(Path(ams.__file__).parent, tmp_path / "armaspec", ignore=ignored)
+    # An editable install would supply the missing kernels through its import hook.
+    code = "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]; import armaspec"
+    assert "pip install -e ." in python("-c", code, cwd=tmp_path).stderr
+
+
+def test_importing_leaves_the_slow_and_optional_packages_alone(tmp_path):
+    loaded = python("-c", "import sys, armaspec; print(*sys.modules)", cwd=tmp_path).stdout.split()
+    assert "armaspec" in loaded
+    assert not {"matplotlib", "dask", "statsmodels", "tqdm"} & set(loaded)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_long_call_shows_progress_and_stops_on_ctrl_c(tmp_path):
+    import pty
+    import termios
+
+    reader, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    restore = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [sys.executable, "-c", restore + LONG_CALL]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, cwd=tmp_path) as child:
+        os.close(terminal)
+        shown = b""
+        with contextlib.suppress(OSError):
+            while b"eigenvalues/s" not in shown:
+                shown += os.read(reader, 1000)
+        child.send_signal(signal.SIGINT)
+        try:
+            assert child.communicate(timeout=30)[0].split() == [b"ready", b"interrupted"]
+        finally:
+            child.kill()
+            os.close(reader)
+    assert b"100M" in shown

@@ -1,0 +1,185 @@
+"""`analyze` and `analyze_many`."""
+
+import pickle
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import dask.dataframe as dd
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from cases import MODELS, model, resonance, season, times
+from dask.distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+from scipy import signal
+
+import armaspec as ams
+
+pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
+
+
+def test_the_report_holds_what_the_verbs_give(sunspot_fit):
+    report = pickle.loads(pickle.dumps(ams.analyze(sunspot_fit, max_condition=100)))
+    assert report.generator == ams.generator(sunspot_fit)
+    pd.testing.assert_frame_equal(report.spectrum, ams.eigenvalues(sunspot_fit))
+    pd.testing.assert_frame_equal(
+        report.conditioning, ams.conditioning(sunspot_fit, max_condition=100)
+    )
+    assert_allclose(report.coefficients.a, sunspot_fit.polynomial_ar)
+    assert_allclose(report.roots.modulus, abs(np.r_[sunspot_fit.arroots[0], sunspot_fit.maroots]))
+    for text in (str(report.summary()), report._repr_html_()):
+        assert "ARIMA(2, 0, 1)" in text
+        assert f"{report.conditioning.condition_number.item():.6g}" in text
+        assert "stays under 100 up to n =" in text
+
+
+@pytest.mark.parametrize(
+    "name", ["cycle", "three_peaks", "monthly", "purely_seasonal", "white", "ar1"]
+)
+def test_cycles_are_the_peaks_of_the_spectral_density(name):
+    ar, ma = MODELS[name]
+    frequencies = np.linspace(0, 0.6, 600_001)
+    density = abs(signal.freqz(ma, ar, frequencies, fs=1)[1]) ** 2
+    peaks = signal.find_peaks(density, prominence=1e-3)[0]
+    peaks = peaks[peaks <= 500_000]
+    cycles = ams.analyze(model(name), 10).cycles
+    assert cycles.height.is_monotonic_decreasing
+    assert_allclose(
+        cycles.sort_values("frequency")[["frequency", "height"]],
+        np.c_[frequencies[peaks], density[peaks]],
+        1e-7,
+        1e-6,
+    )
+
+
+@pytest.mark.parametrize(
+    ("ar", "ma", "causes"),
+    [
+        ([1, -0.5], [1, 0.4], []),
+        (season(-0.6, 52), season(-0.2, 52), []),
+        ([1, -0.99], [1], ["AR root near the unit circle"]),
+        (resonance(0.995, 1), [1], ["AR root near the unit circle"]),
+        ([1], [1, -0.999], ["over-differencing"]),
+        ([1], [1, 1], ["MA root near the unit circle"]),
+        (times([1, -0.6], [1, 0.5]), [1, -0.58], ["factors that nearly cancel"]),
+        ([1, -0.6], [1, -1 / 0.58], ["factors that nearly cancel"]),
+    ],
+)
+def test_causes(ar, ma, causes):
+    assert list(ams.analyze(sm.tsa.ArmaProcess(ar, ma), 100).findings.index) == causes
+
+
+def test_an_over_differenced_fit_with_dates_and_an_awkward_name():
+    noise = np.random.default_rng(0).standard_normal(240)
+    months = pd.period_range("2000-01", periods=240, freq="M")
+    series = pd.Series(signal.lfilter([1], resonance(0.8, 1), noise), months, name="<b>x&y</b>")
+    series.iloc[50] = np.nan
+    report = ams.analyze(sm.tsa.ARIMA(series, order=(2, 1, 1)).fit(), draws=0)
+    text = " ".join(str(report).split())
+    assert "nearly undoes the differencing (1 - L)" in text
+    assert "1 observations are missing" in text
+    cycle = report.cycles.iloc[0]
+    assert cycle.calendar_period / pd.Timedelta(days=30.436875) == pytest.approx(cycle.period)
+    assert "&lt;b&gt;x&amp;y" in report._repr_html_()
+    assert "<b>" not in report.summary().as_html()
+
+
+@pytest.mark.parametrize(
+    ("name", "n"), [("cycle", 10**6), ("fourfold_unit_ma", 10**12), ("white", 1)]
+)
+def test_plots_stay_small(name, n):
+    report = ams.analyze(model(name), n)
+    figure = report.plot()
+    figure.canvas.draw()
+    assert len(figure.axes) == 4
+    assert_allclose(figure.axes[0].lines[1].get_ydata()[[0, -1]], report.conditioning.iloc[0, :2])
+    assert max(len(line.get_xdata()) for ax in figure.axes for line in ax.lines) < 5000
+    own, ax = plt.subplots()
+    assert report.plot(ax=ax) is own
+    plt.close("all")
+
+
+def test_what_is_not_a_model_is_refused():
+    with pytest.raises(TypeError, match="conditioning"):
+        ams.analyze(ams.SymmetricToeplitz([2, 1]))
+    with pytest.raises(ams.NotStationaryError, match="formal"):
+        ams.analyze(ams.RationalGenerator([1], [1, -2]), 5)
+    with pytest.raises(TypeError, match="use analyze"):
+        ams.analyze_many(model("ar1"))
+    with pytest.raises(TypeError, match="submit"):
+        ams.analyze_many([], executor=4)
+
+
+@pytest.fixture
+def models(sunspot_fit):
+    return {
+        "fit": sunspot_fit,
+        "explosive": sm.tsa.ArmaProcess([1, -2]),
+        "unresolvable": ams.RationalGenerator.from_arma([1], times(*[[1, -1]] * 16)),
+        "array": np.ones(3),
+        "ar1": model("ar1"),
+    }
+
+
+def test_a_failure_costs_one_row(models, sunspot_fit):
+    table = ams.analyze_many(models, 10**12, max_condition=100)
+    kinds = table.error.dropna().str.split(":").str[0].to_dict()
+    assert kinds == {
+        "explosive": "NotStationaryError",
+        "unresolvable": "AccuracyError",
+        "array": "TypeError",
+    }
+    alone = ams.conditioning(sunspot_fit, 10**12, max_condition=100, draws=0).iloc[0]
+    assert_allclose(table.loc["fit", alone.index].astype(float), alone)
+    assert list(ams.analyze_many(iter([sunspot_fit, model("ar1")])).n) == [309, pd.NA]
+    assert list(ams.analyze_many([]).columns) == list(ams.analyze_many([sunspot_fit]).columns)
+
+
+def test_only_generators_are_sent(sunspot_fit):
+    sizes = []
+
+    class Broken:
+        def submit(self, function, *arguments):
+            sizes.append(len(pickle.dumps(arguments)))
+            future = Future()
+            future.set_exception(OSError("the worker died"))
+            return future
+
+    assert ams.analyze_many([sunspot_fit], executor=Broken()).error[0] == "OSError: the worker died"
+    assert sizes[0] < 500
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with (
+        LocalCluster(**options, dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_executors_agree(models, client):
+    expected = ams.analyze_many(models, 500)
+    with (
+        ThreadPoolExecutor(2) as threads,
+        ProcessPoolExecutor(1, get_context("spawn")) as processes,
+    ):
+        for executor in (threads, processes, client):
+            pd.testing.assert_frame_equal(
+                ams.analyze_many(models, 500, executor=executor), expected
+            )
+
+
+def test_a_spectrum_as_a_dask_frame(client):
+    generator, n, size = model("cycle"), 400_000, 100_000
+    parts = [(first, first + size - 1) for first in range(0, n, size)]
+    frame = dd.from_map(
+        lambda ranks: ams.eigenvalues(generator, n, subset_by_index=ranks, workers=1),
+        parts,
+        meta=ams.eigenvalues(generator, 1).iloc[:0],
+        divisions=[*range(0, n, size), n - 1],
+    )
+    pd.testing.assert_frame_equal(frame.compute(), ams.eigenvalues(generator, n), rtol=1e-14)

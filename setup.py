@@ -1,4 +1,4 @@
-"""Builds the kernels: once for any processor and, on x86-64, once for each wider instruction set."""
+"""Builds the kernels for any processor and, on x86-64, for each wider instruction set."""
 
 import os
 import platform

@@ -5,7 +5,8 @@ from ._diagnostics.many import analyze_many
 from ._diagnostics.report import Report, analyze
 from ._errors import AccuracyError, ModelFitWarning, NotStationaryError
 from ._harmonics.fit import fit_harmonics
-from ._harmonics.pisarenko import pisarenko, pisarenko_from_covariance
+from ._harmonics.from_covariance import pisarenko_from_covariance
+from ._harmonics.from_data import pisarenko
 from ._harmonics.result import Harmonics
 from ._katai_rahmy import KataiRahmy
 from ._matrices.banded import BandToeplitz

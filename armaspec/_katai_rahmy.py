@@ -45,14 +45,15 @@ class KataiRahmy:
                 f"{MAX_DIGITS:,}. Lower n, or use charpoly, which is stable."
             )
         logs = np.array([gram_logs(band, *pair) for pair in zip(points, digits, strict=True)])
-        signs, columns = signs_of(logs, band.is_real and np.isrealobj(points)), {}
+        signs = signs_of(logs, band.is_real and np.isrealobj(points))
+        columns: dict[str, np.ndarray] = {}
         for index, prefix in enumerate(("", "derivative_", "discriminant_")):
             columns |= {f"{prefix}sign": signs[:, index], f"{prefix}log_abs": logs.real[:, index]}
         return pd.DataFrame(columns, pd.Index(points, name="x"))
 
     def critical_points(self) -> "pd.Series[complex]":
         """The p + q zeros of D, where the polynomial has a repeated zero. R vanishes there too."""
-        diagonals = self._band.diagonals()
+        diagonals = self._band.diagonals
         offsets = np.arange(-self._band.s, self._band.r + 1)
         stationary = np.roots((offsets * diagonals)[::-1]).astype(complex)
         return pd.Series(np.sort(stationary[:, None] ** offsets @ diagonals), name="critical_point")

@@ -283,7 +283,7 @@ def _solve(
     if first >= last:
         return first, Spectrum(np.empty(0), np.empty(0, np.int8), np.empty((n, 0)))
     if problem is None or method == "auto":
-        problem = source._problem(n, request._replace(count=last - first))
+        problem = source._problem(n, request._replace(wanted=last - first))
     found = problem.solve(first, last, vectors)
     if by_value is None:
         return first, found

@@ -67,7 +67,7 @@ def certify(lags, frame, rtol):
 
 
 def inertia(ar, ma, n, x):
-    """The eigenvalues below x, from the signs of the pivots of a banded matrix congruent to T - x I.
+    """The eigenvalues below x, from the pivots of a banded matrix congruent to T - x I.
 
     With L the AR filter from row p on, L (T - x I) L' has bandwidth max(p, q).
     """

@@ -57,7 +57,8 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
     ignored = shutil.ignore_patterns("*.so", "__pycache__")
     shutil.copytree(Path(ams.__file__).parent, tmp_path / "armaspec", ignore=ignored)
     # An editable install would supply the missing kernels through its import hook.
-    code = "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]; import armaspec"
+    unhook = "sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]"
+    code = f"import sys; {unhook}; import armaspec"
     assert "pip install -e ." in python("-c", code, cwd=tmp_path).stderr
 
 

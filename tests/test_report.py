@@ -79,7 +79,7 @@ def test_an_over_differenced_fit_with_dates_and_an_awkward_name():
     report = ams.analyze(sm.tsa.ARIMA(series, order=(2, 1, 1)).fit(), draws=0)
     text = " ".join(str(report).split())
     assert "nearly undoes the differencing (1 - L)" in text
-    assert "1 observations are missing" in text
+    assert "Missing observations: 1." in text
     cycle = report.cycles.iloc[0]
     assert cycle.calendar_period / pd.Timedelta(days=30.436875) == pytest.approx(cycle.period)
     assert "&lt;b&gt;x&amp;y" in report._repr_html_()

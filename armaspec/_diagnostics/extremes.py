@@ -29,7 +29,7 @@ class Extremes(NamedTuple):
 
 
 def extremes(source: Source, n: int) -> Extremes:
-    problem = hermitian_problem(source, n, Request("values", count=2), "conditioning")
+    problem = hermitian_problem(source, n, Request("values", wanted=2), "conditioning")
     lowest, highest = (float(problem.solve(rank, rank + 1).values[0]) for rank in (0, n - 1))
     nearest = min(abs(lowest), abs(highest))
     resolution = problem.uncertainty(0)

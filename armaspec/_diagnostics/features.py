@@ -94,11 +94,13 @@ def causes(generator: RationalGenerator) -> dict[str, str]:
         )
     if len(near := _near_the_circle(ma, ma_roots)):
         name, advice = "MA root near the unit circle", "A filter may have removed that frequency."
-        arma = generator._arma
-        difference = np.polyval(arma.differencing.polynomial(), near / abs(near)) if arma else 1
-        if np.any(abs(difference) < _NEAR):
+        differencing = generator._arma.differencing.polynomial() if generator._arma else np.ones(1)
+        if abs(np.polyval(differencing, near / abs(near))).min() < _NEAR:
             name = "over-differencing"
-            advice = f"It nearly undoes the differencing {generator.differencing}: try a difference fewer, with a trend or seasonal terms."
+            advice = (
+                f"It nearly undoes the differencing {generator.differencing}: try a difference "
+                "fewer, with a trend or seasonal terms."
+            )
         elif _frequency(near).min() < 1e-9:
             name, advice = (
                 "over-differencing",

@@ -1,54 +1,48 @@
 """The picture of a Report."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._plotting import axes_for, outline
-from .._spectrum import eigenpairs
+from .._spectrum import count_below, eigenpairs
 from .extremes import extremes
 
 if TYPE_CHECKING:
     from .report import Report
 
+_EVERY_EIGENVALUE = 2000
 _LONGEST_VECTOR = 10**5
 
 
 def draw(report: "Report", fig: Any, ax: Any) -> Any:
     axes = axes_for(fig, ax, (2, 2), (10, 6.5))
-    panels = (_spectrum, _growth, partial(_vector, largest=False), partial(_vector, largest=True))
+    panels: list[Callable[..., None]] = [_spectrum, _growth]
+    panels += [partial(_vector, largest=False), partial(_vector, largest=True)]
     for panel, each in zip(panels, axes, strict=False):
         panel(report, each)
     return axes[0].figure
 
 
 def _spectrum(report: "Report", ax: Any) -> None:
-    values, n, source = report.spectrum["eigenvalue"], report.n, report.generator
-    # The ends decide the conditioning, so they get more of the points.
-    ends = np.geomspace(1, len(values), 60).astype(int) - 1
-    shown = np.unique(
-        np.r_[ends, len(values) - 1 - ends, np.linspace(0, len(values) - 1, 400).astype(int)]
-    )
-    density = np.sort(source._symbol.on_circle(2**15))[::16]
-    ax.plot(
-        (np.arange(len(density)) + 0.5) / len(density),
-        density,
-        color="0.7",
-        lw=4,
-        label="sorted spectral density",
-    )
-    ax.plot(
-        (values.index[shown] + 0.5) / n,
-        values.iloc[shown],
-        ".",
-        ms=3,
-        color="C0",
-        label="eigenvalues",
-    )
-    if values.iloc[0] > 0:
-        ax.set_yscale("log")
-        ax.set_ylim(values.iloc[0] / 3, max(values.iloc[-1], density[-1]) * 3)
+    n, row = report.n, report.conditioning.iloc[0]
+    low, high = row.min_eigenvalue, row.max_eigenvalue
+    density = np.sort(report.generator._symbol.on_circle(2**15))[8::16]
+    if n <= _EVERY_EIGENVALUE:
+        ranks, values = np.arange(n), report.spectrum["eigenvalue"].to_numpy()
+    else:
+        # Counts at chosen levels trace the same curve, at a cost that does not depend on n.
+        spaced = np.geomspace(low, high, 100) if low > 0 else np.linspace(low, high, 100)
+        levels = np.sort(np.r_[spaced[1:-1], density[::8].clip(low, high)])
+        ranks = np.r_[0, count_below(report.generator, levels, n), n - 1]
+        values = np.r_[low, levels, high]
+    shares = (np.arange(len(density)) + 0.5) / len(density)
+    ax.plot(shares, density, color="0.75", lw=5, label="sorted spectral density")
+    ax.plot((ranks + 0.5) / n, values, ".", ms=2.5, color="C0", label="eigenvalues")
+    if low > 0:
+        ax.set(yscale="log", ylim=(low / 3, max(high, density[-1]) * 3))
     ax.set(xlabel="rank / n", ylabel="eigenvalue", title=f"Spectrum at n = {n:,}")
     ax.legend(loc="upper left")
 
@@ -80,6 +74,7 @@ def _vector(report: "Report", ax: Any, largest: bool) -> None:
     vector = pair.vectors[rank].to_numpy()
     shown = outline(vector)
     ax.plot(shown, vector[shown], lw=0.6, color="C0")
-    title = f"{'Largest' if largest else 'Smallest'} eigenvalue's vector ({pair.values['parity'][rank]})"
+    end, parity = "Largest" if largest else "Smallest", pair.values["parity"][rank]
+    title = f"{end} eigenvalue's vector ({parity})"
     ax.set(xlabel="time", title=title + f", at n = {n:,}" * (n < report.n))
     ax.locator_params(axis="x", nbins=5)

@@ -129,6 +129,9 @@ class Report:
     def summary(self) -> Summary:
         """The figures, cycles and findings, to print or to show in a notebook."""
         row, about = self.conditioning.iloc[0], self._description
+        interval = "-"
+        if not np.isnan(row.get("condition_lower", np.nan)):
+            interval = f"[{row.condition_lower:.4g}, {row.condition_upper:.4g}]"
         figures = {
             "Dep. Variable": about.series or "-",
             "Model": about.kind,
@@ -138,16 +141,12 @@ class Report:
             "Log-determinant": f"{row.log_det:.6g}",
             "Condition number": f"{row.condition_number:.6g}",
             "Its limit as n grows": f"{row.condition_limit:.6g}",
-            f"Its {100 * (1 - self._alpha):g}% interval": "-",
+            f"Its {100 * (1 - self._alpha):g}% interval": interval,
             "Digits lost in a solve": f"{row.digits_lost:.1f}",
             "Effective rank": f"{row.effective_rank:.6g}",
         }
-        if not np.isnan(row.get("condition_lower", np.nan)):
-            figures[list(figures)[8]] = f"[{row.condition_lower:.4g}, {row.condition_upper:.4g}]"
-        found = [
-            f"{cause[0].upper()}{cause[1:]}. {text}"
-            for cause, text in self.findings["explanation"].to_dict().items()
-        ]
+        causes = zip(self.findings.index, self.findings["explanation"], strict=True)
+        found = [f"{cause[0].upper()}{cause[1:]}. {text}" for cause, text in causes]
         found = found or ["No root is near the unit circle, and no factors nearly cancel."]
         cycles = self.cycles.head(_SHOWN_CYCLES).reset_index()
         return Summary("Covariance Spectrum Results", [figures, cycles, found, self._notes()])
@@ -160,7 +159,7 @@ class Report:
             )
         if self._description.missing:
             notes.append(
-                f"{self._description.missing} observations are missing. The matrix includes their "
+                f"Missing observations: {self._description.missing}. The matrix includes their "
                 "rows, and without them it is conditioned at least as well."
             )
         if self._target is not None:

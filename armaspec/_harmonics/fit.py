@@ -99,7 +99,7 @@ def fit_harmonics(
     return Harmonics(
         "Least-squares harmonics",
         solution.frequencies,
-        abs(curve.amplitudes),
+        np.abs(curve.amplitudes),
         variance * solution.noise.variance,
         fs,
         notes,

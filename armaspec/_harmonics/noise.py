@@ -29,7 +29,7 @@ def burg(residuals: Reals, most: int, select: bool) -> Reals:
         energy = left @ left + right @ right
         if len(left) < 4 or energy == 0:
             break
-        reflection = min(max(-2 * (left @ right) / energy, -1 + 1e-9), 1 - 1e-9)
+        reflection = min(max(float(-2 * (left @ right) / energy), -1 + 1e-9), 1 - 1e-9)
         reflections.append(reflection)
         gain -= len(left) * math.log1p(-(reflection**2)) + penalty
         if gain > best_gain or not select:

@@ -37,7 +37,7 @@ class Banded(Matrix):
 
     def _range(self) -> tuple[float, float] | None:
         symbol = symmetric_symbol(self._band)
-        limits = symbol and symbol.limits()
+        limits = symbol.limits() if symbol else None
         if limits is None or not self._band.class_h:
             return limits
         return 1 / limits[1], 1 / limits[0]
@@ -48,8 +48,8 @@ class Banded(Matrix):
 
     def tosparse(self) -> Any:
         """The matrix as a `scipy.sparse.csr_array`."""
-        entries = self.shape[0] * max(np.count_nonzero(self._band.diagonals()), 1)
-        check_result_size(int(entries), "Use `@`, which stores no entries.")
+        entries = self.shape[0] * (int(np.count_nonzero(self._band.diagonals)) or 1)
+        check_result_size(entries, "Use `@`, which stores no entries.")
         return self._band.sparse()
 
 

@@ -1,5 +1,6 @@
 """HMatrix, Trench's (1985) band matrices with Toeplitz inverses, and those inverses."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -90,11 +91,12 @@ class ToeplitzInverse(Matrix):
             raise TypeError(f"This inverts an HMatrix, not a {type(matrix).__name__}.")
         if matrix._band.nullity:
             raise ValueError(
-                f"A(z) and B(1/z) share a factor of degree {matrix._band.nullity}, so the matrix is "
-                "singular, with that many zero eigenvalues. Remove the factor from both."
+                f"A(z) and B(1/z) share a factor of degree {matrix._band.nullity}, so the matrix "
+                "is singular, with that many zero eigenvalues. Remove the factor from both."
             )
         self._set(_matrix=matrix, _default_order=matrix.shape[0])
 
+    @cached_property
     def _entries(self) -> tuple[NDArray[Any], NDArray[Any]]:
         band = self._matrix._band
         check_result_size(
@@ -108,12 +110,12 @@ class ToeplitzInverse(Matrix):
     @property
     def column(self) -> NDArray[Any]:
         """The first column."""
-        return self._entries()[0]
+        return self._entries[0].copy()
 
     @property
     def row(self) -> NDArray[Any]:
         """The first row."""
-        return self._entries()[1]
+        return self._entries[1].copy()
 
     def inverse(self) -> HMatrix:
         """The band matrix again."""
@@ -123,10 +125,10 @@ class ToeplitzInverse(Matrix):
         return self._matrix._is_real()
 
     def _dense(self) -> NDArray[Any]:
-        return np.asarray(linalg.toeplitz(*self._entries()))
+        return np.asarray(linalg.toeplitz(*self._entries))
 
     def _product(self, x: NDArray[Any]) -> NDArray[Any]:
-        return toeplitz_product(*self._entries(), x)
+        return toeplitz_product(*self._entries, x)
 
     def _problem(self, n: int, request: Request) -> Problem:
         return inverse_problem(self._matrix._at_order(n), request)
@@ -137,7 +139,7 @@ class ToeplitzInverse(Matrix):
 
     def _range(self) -> tuple[float, float] | None:
         symbol = symmetric_symbol(self._matrix._band)
-        return symbol and symbol.limits()
+        return symbol.limits() if symbol else None
 
     def _orders(self) -> tuple[int, int]:
         return self._matrix._orders()

@@ -195,7 +195,7 @@ class RationalGenerator(Source):
         if "c" in state:
             RationalGenerator.__init__(self, **state)
         else:
-            self._build(Arma(**state | {"differencing": Differencing(*state["differencing"])}))
+            self._build(Arma(**state)._replace(differencing=Differencing(*state["differencing"])))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, RationalGenerator):

@@ -91,7 +91,7 @@ class SymmetricToeplitz(Matrix):
         if request.method == "auto":
             if not lags[1:].any():
                 return ConstantProblem(lags[0], n)
-            recursion = even_odd_seconds(n, request.count)
+            recursion = even_odd_seconds(n, request.wanted)
             if n > MAX_DENSE_ORDER:
                 quick = recursion < even_odd_seconds(n, n // 20)
             else:

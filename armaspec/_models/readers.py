@@ -27,7 +27,8 @@ class Estimates(NamedTuple):
             factor[0], factor[lags] = 1, sign * values[start : start + len(lags)]
             factors.append(factor)
             start += len(lags)
-        arma = fitted._replace(ar=np.convolve(*factors[::2]), ma=np.convolve(*factors[1::2]))
+        ar, ma, seasonal_ar, seasonal_ma = factors
+        arma = fitted._replace(ar=np.convolve(ar, seasonal_ar), ma=np.convolve(ma, seasonal_ma))
         if start == len(values):
             return arma
         # A variance drawn below zero is a draw on the boundary.

@@ -17,7 +17,8 @@ namespace armaspec {
 template <class V>
 class Planes {
 public:
-    explicit Planes(int64_t length) : stride((length / WIDTH + 3) * WIDTH), data(PARTS * stride / WIDTH, 0.0) {}
+    explicit Planes(int64_t length)
+        : stride((length / WIDTH + 3) * WIDTH), data(PARTS * stride / WIDTH, 0.0) {}
 
     // A handle that the compiler can keep in registers.
     struct View {
@@ -53,8 +54,10 @@ struct Sweep {
 
 template <class V>
 INLINE V add_product(V c, V a, V b) {
-    if constexpr (std::is_same_v<V, Lanes>) return madd(a, b, c);
-    else return c + a * b;
+    if constexpr (std::is_same_v<V, Lanes>)
+        return madd(a, b, c);
+    else
+        return c + a * b;
 }
 
 template <class V>
@@ -73,7 +76,8 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
     std::vector<Planes<V>> planes(vector ? 6 : 4, Planes<V>(n));
     // Since b is a reversed, the first half of each holds all there is, and only that is kept up
     // unless a system is being solved. b is flush right, so that its shift is free.
-    const auto a = planes[0].view(), b = planes[1].view(), later = planes[2].view(), reversed = planes[3].view();
+    const auto a = planes[0].view(), b = planes[1].view(), later = planes[2].view(),
+               reversed = planes[3].view();
     const auto rhs = planes[vector ? 4 : 0].view(), solution = planes.back().view();
     for (int64_t i = 0; i < n; i++) {
         if (i) later.set(i - 1, lags[i]), reversed.set(n - i, lags[i]);
@@ -83,12 +87,15 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
     double growth = 1;
     auto record = [&](V quotient, int64_t order, int parity) {
         Complex value = lane_of(leading(quotient), 0);
-        double margin = size(value) / (precision_of<R> * growth), &least = order == n ? sweep.last_margin : sweep.margin;
+        double margin = size(value) / (precision_of<R> * growth),
+               &least = order == n ? sweep.last_margin : sweep.margin;
         if (!(margin >= least)) least = std::isfinite(margin) ? margin : 0;
         if ((n - order) % 2) return;
         sweep.counts[parity] += value.re < 0;
-        sweep.logs[parity] = sweep.logs[parity] + (value.im == 0 ? Complex(std::log(abs(value.re)), value.re < 0 ? PI : 0)
-                                                                 : Complex(std::log(modulus(value)), argument(value)));
+        sweep.logs[parity] =
+            sweep.logs[parity] + (value.im == 0
+                                      ? Complex(std::log(abs(value.re)), value.re < 0 ? PI : 0)
+                                      : Complex(std::log(modulus(value)), argument(value)));
     };
 
     V error = V(lags[0]) - shift, reflection = 0.0;
@@ -102,7 +109,8 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
         Lanes energy = 0.0;
         auto advance = [&](int64_t i, bool last) __attribute__((always_inline)) {
             V before = a.load(i), behind = b.load(start + i);
-            V forward = add_product(before, reflection, behind), backward = add_product(behind, reflection, before);
+            V forward = add_product(before, reflection, behind),
+              backward = add_product(behind, reflection, before);
             a.store(i, forward), b.store(start + i, backward);
             if (last) {
                 // Entry j/2 is in both halves, and is counted once.
@@ -112,8 +120,10 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
             }
             first = add_product(first, backward, later.load(i));
             if (!vector) second = add_product(second, forward, reversed.load(start + i));
-            if constexpr (std::is_same_v<V, R>) energy = energy + dot(head(forward), head(forward), head(backward), head(backward));
-            else energy = energy + (norm(head(forward)) + norm(head(backward)));
+            if constexpr (std::is_same_v<V, R>)
+                energy = energy + dot(head(forward), head(forward), head(backward), head(backward));
+            else
+                energy = energy + (norm(head(forward)) + norm(head(backward)));
         };
         int64_t i = 0;
         for (; i + WIDTH < kept; i += WIDTH) advance(i, false);
@@ -121,9 +131,11 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
         if (vector) {
             // The inverse is the sum over j of b b' / E.
             V weight = 0.0;
-            for (i = 0; i <= j; i += WIDTH) weight = add_product(weight, b.load(start + i), rhs.load(i));
+            for (i = 0; i <= j; i += WIDTH)
+                weight = add_product(weight, b.load(start + i), rhs.load(i));
             weight = across_lanes(weight) / error;
-            for (i = 0; i <= j; i += WIDTH) solution.store(i, add_product(solution.load(i), weight, b.load(start + i)));
+            for (i = 0; i <= j; i += WIDTH)
+                solution.store(i, add_product(solution.load(i), weight, b.load(start + i)));
         }
         if (j + 1 == n) break;
         growth = max(growth, sum(energy));
@@ -140,8 +152,8 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
     return sweep;
 }
 
-inline Sweep even_odd_sweep(const double* lags, int64_t n, WideComplex x, bool wide, int64_t most, double* vector,
-                            const unsigned char* stop) {
+inline Sweep even_odd_sweep(const double* lags, int64_t n, WideComplex x, bool wide, int64_t most,
+                            double* vector, const unsigned char* stop) {
     const WideComplexLanes shift = x;
     if (x.im.hi == 0)
         return wide ? durbin<WideLanes, WideLanes>(lags, n, shift.re, most, vector, {stop})

@@ -15,7 +15,7 @@ EPS = float(np.finfo(float).eps)
 
 
 class Spectrum(NamedTuple):
-    """Consecutive ranks: values [k], parities [k] if there are any, unit vectors [n, k] if asked."""
+    """Consecutive ranks: values [k], any parities [k], and unit vectors [n, k] if asked for."""
 
     values: NDArray[Any]
     parities: NDArray[np.int8] | None = None
@@ -30,10 +30,10 @@ class Spectrum(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What a solver is chosen for. `count` is the number of eigenvalues wanted, if any."""
+    """What a solver is chosen for. `wanted` is the number of eigenvalues, if any."""
 
     goal: Literal["values", "vectors", "count", "determinant"]
-    count: int = 0
+    wanted: int = 0
     method: str = "auto"
     workers: int | None = None
 

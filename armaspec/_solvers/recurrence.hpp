@@ -8,10 +8,11 @@
 
 namespace armaspec {
 
-// a: [order + 1]. known: [n_known], n_known > order. highs: [total], zeroed. lows: null or the same.
-// A tail that has fallen below 1e-290 is left at zero.
+// a: [order + 1]. known: [n_known], n_known > order. highs: [total], zeroed. lows: null or the
+// same. A tail that has fallen below 1e-290 is left at zero.
 inline void continue_recurrence(const double* a, int order, const WideReal* known, int64_t n_known,
-                                double* highs, double* lows, int64_t total, const unsigned char* stop) {
+                                double* highs, double* lows, int64_t total,
+                                const unsigned char* stop) {
     std::vector<std::pair<int, WideReal>> taps;
     for (int j = 1; j <= order; j++)
         if (a[j] != 0) taps.emplace_back(j, WideReal(-a[j]) / WideReal(a[0]));
@@ -20,8 +21,10 @@ inline void continue_recurrence(const double* a, int order, const WideReal* know
     for (int64_t k = 0, silent = 0; k < total && (k < n_known || silent <= order); k++) {
         if (k % 4096 == 0) StopFlag{stop}.check();
         WideReal x = 0.0;
-        if (k < n_known) x = known[k];
-        else for (const auto& [lag, weight] : taps) x = x + weight * recent[(k - lag) & mask];
+        if (k < n_known)
+            x = known[k];
+        else
+            for (const auto& [lag, weight] : taps) x = x + weight * recent[(k - lag) & mask];
         recent[k & mask] = x;
         highs[k] = x.hi;
         if (lows) lows[k] = x.lo;

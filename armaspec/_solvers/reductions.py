@@ -80,7 +80,7 @@ class InterleavedProblem(HermitianProblem):
             values[levels, group] = found.values
             parities[levels, row + 1 : row + copies : 2] = ODD
             if copies % 2:
-                parities[levels, row + copies - 1] = found.parities
+                parities[levels, row + copies - 1] = np.asarray(found.parities)
             if columns is not None and found.vectors is not None:
                 for slot in range(copies):
                     ranks = np.arange(start, end) * stride + row + slot

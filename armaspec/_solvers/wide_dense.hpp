@@ -16,7 +16,8 @@ inline WideReal square_root(WideReal x) {
 
 // lags: [n], at most about 1 in size. form: [h, 2] for the block's order h; each row gets a
 // diagonal entry and the square of the entry to its left.
-inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* form, const unsigned char* stop) {
+inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* form,
+                           const unsigned char* stop) {
     const int order = parity ? n / 2 : n - n / 2, stride = (order + WIDTH - 1) / WIDTH;
     std::vector<WideLanes> block(size_t(order) * stride, 0.0), v(stride), w(stride);
     auto get = [](const WideLanes* row, int j) { return lane_of(row[j / WIDTH], j % WIDTH); };
@@ -46,7 +47,8 @@ inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* fo
 
         // The reflection I - v v' / h turns the row into a multiple of its last entry.
         WideReal corner = get(v.data(), last - 1);
-        WideReal shift = scaled(square_root(length), corner.hi < 0 ? -1.0 : 1.0), h = length + shift * corner;
+        WideReal shift = scaled(square_root(length), corner.hi < 0 ? -1.0 : 1.0),
+                 h = length + shift * corner;
         set(v.data(), last - 1, corner + shift);
         for (int i = 0; i < last; i++) {
             const WideLanes factor = get(v.data(), i) / h, *entries = row(i);
@@ -65,8 +67,8 @@ inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* fo
 
 // values: [order], ascending and each within `error` of an eigenvalue of `form`. Bisects them to
 // the last bit, or to the `floor`.
-inline void bisect_values(const WideReal* form, int order, double* values, double error, double floor,
-                          const unsigned char* stop) {
+inline void bisect_values(const WideReal* form, int order, double* values, double error,
+                          double floor, const unsigned char* stop) {
     for (int first = 0; first < order; first += WIDTH) {
         StopFlag{stop}.check();
         Lanes rank = min(lane_numbers() + first, order - 1.0);

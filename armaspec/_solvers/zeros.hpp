@@ -14,7 +14,8 @@ struct NewtonStep {
     double noise;
 };
 
-// Moves `points` to the zeros. `radii` gets each one's error estimate, infinite if it did not settle.
+// Moves `points` to the zeros. `radii` gets each one's error estimate, infinite if it did not
+// settle.
 template <class R, class F>
 bool refine_zeros(std::vector<Cx<R>>& points, std::vector<double>& radii, F newton, int sweeps) {
     size_t count = points.size(), left = count;
@@ -27,7 +28,8 @@ bool refine_zeros(std::vector<Cx<R>>& points, std::vector<double>& radii, F newt
             bool settled = size(step) <= noise && noise < INF;
             Complex repulsion = 0.0;
             for (size_t j = 0; j < count; j++)
-                if (j != i) repulsion = repulsion + safe_quotient(step, head(points[i] - points[j]));
+                if (j != i)
+                    repulsion = repulsion + safe_quotient(step, head(points[i] - points[j]));
             Complex move = step / (1.0 - repulsion);
             if (settled) {
                 radii[i] = size(step) + noise;
@@ -90,7 +92,8 @@ std::vector<Complex> heads(const std::vector<Cx<R>>& values) {
 
 // Settles `starts` in double precision, then in wide. `newton` takes a point of either type.
 template <class F>
-std::vector<WideComplex> wide_zeros(std::vector<Complex> starts, std::vector<double>& radii, F newton) {
+std::vector<WideComplex> wide_zeros(std::vector<Complex> starts, std::vector<double>& radii,
+                                    F newton) {
     refine_zeros(starts, radii, newton, 100);
     std::vector<WideComplex> zeros(starts.begin(), starts.end());
     refine_zeros(zeros, radii, newton, 400);
@@ -104,8 +107,10 @@ inline void polynomial_zeros(const WideComplex* coefficients, int degree, WideCo
     std::vector<Complex> plain = heads(wide);
     std::vector<double> errors;
     auto found = wide_zeros(hull_starts(plain), errors, [&](auto z) {
-        if constexpr (is_wide<decltype(z.re)>) return polynomial_step(wide, z);
-        else return polynomial_step(plain, z);
+        if constexpr (is_wide<decltype(z.re)>)
+            return polynomial_step(wide, z);
+        else
+            return polynomial_step(plain, z);
     });
     std::copy(found.begin(), found.end(), zeros);
     std::copy(errors.begin(), errors.end(), radii);

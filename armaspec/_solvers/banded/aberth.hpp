@@ -7,8 +7,8 @@ namespace armaspec {
 
 // steps[i] = p/p' at points[which[i]], for i < total. seeds: [all points, k], kept between sweeps.
 template <class R>
-void newton_steps_in(const Band& band, int64_t n, const Complex* points, const int64_t* which, int64_t total,
-                     Complex* seeds, Complex* steps, StopFlag stop) {
+void newton_steps_in(const Band& band, int64_t n, const Complex* points, const int64_t* which,
+                     int64_t total, Complex* seeds, Complex* steps, StopFlag stop) {
     Boundary<R> boundary(band, n);
     for (int64_t i = 0; i < total; i++) {
         stop.check();
@@ -18,15 +18,18 @@ void newton_steps_in(const Band& band, int64_t n, const Complex* points, const i
     }
 }
 
-inline void newton_steps(const Band& band, int64_t n, bool wide, const Complex* points, const int64_t* which,
-                         int64_t total, Complex* seeds, Complex* steps, const unsigned char* stop) {
-    (wide ? newton_steps_in<WideReal> : newton_steps_in<double>)(band, n, points, which, total, seeds, steps, {stop});
+inline void newton_steps(const Band& band, int64_t n, bool wide, const Complex* points,
+                         const int64_t* which, int64_t total, Complex* seeds, Complex* steps,
+                         const unsigned char* stop) {
+    (wide ? newton_steps_in<WideReal> : newton_steps_in<double>)(band, n, points, which, total,
+                                                                 seeds, steps, {stop});
 }
 
 // sums[i] = sum_j 1 / (targets[i] - points[j]) over the points that differ from the target, and
 // gaps[i] is the distance to the nearest of them. real, imaginary: [count], the points.
-inline void repulsions(const double* real, const double* imaginary, int64_t count, const Complex* targets,
-                       int64_t total, Complex* sums, double* gaps, const unsigned char* stop) {
+inline void repulsions(const double* real, const double* imaginary, int64_t count,
+                       const Complex* targets, int64_t total, Complex* sums, double* gaps,
+                       const unsigned char* stop) {
     for (int64_t i = 0; i < total; i++) {
         StopFlag{stop}.check();
         // Distances are taken in units of the target where that is tiny, so that squares exist.
@@ -41,9 +44,11 @@ inline void repulsions(const double* real, const double* imaginary, int64_t coun
             running = running + times(conj(difference), 1.0 / square);
         };
         int64_t j = 0;
-        for (; j + WIDTH <= count; j += WIDTH) add({Lanes::load(real + j), Lanes::load(imaginary + j)});
+        for (; j + WIDTH <= count; j += WIDTH)
+            add({Lanes::load(real + j), Lanes::load(imaginary + j)});
         ComplexLanes rest = targets[i];
-        for (int lane = 0; j + lane < count; lane++) set_lane(rest, lane, Complex(real[j + lane], imaginary[j + lane]));
+        for (int lane = 0; j + lane < count; lane++)
+            set_lane(rest, lane, Complex(real[j + lane], imaginary[j + lane]));
         add(rest);
         sums[i] = {sum(running.re) * unit, sum(running.im) * unit};
         gaps[i] = INF;
@@ -53,7 +58,8 @@ inline void repulsions(const double* real, const double* imaginary, int64_t coun
 
 // About n points on the set that the eigenvalues approach, where |z_s| = |z_(s+1)|: those at which
 // the two zeros are z exp(+-i psi), with n psi near a multiple of pi. out: [capacity].
-inline int64_t limit_points(Band band, int64_t n, Complex* out, int64_t capacity, const unsigned char* stop) {
+inline int64_t limit_points(Band band, int64_t n, Complex* out, int64_t capacity,
+                            const unsigned char* stop) {
     const int k = band.r + band.s;
     // Where three zeros share a modulus along an arc, the arc would get its points twice over.
     for (int j = 0; j <= k; j++) band.c[j] = band.c[j] * (1.0 + polar(1e-6, 1 + 2.4 * j * j));
@@ -76,7 +82,9 @@ inline int64_t limit_points(Band band, int64_t n, Complex* out, int64_t capacity
             level = safe_quotient(level, power(z, band.s));
             if (!finite(level)) continue;
             boundary.find_zeros(level, &seeds[size_t(j) * k]);
-            auto on_circle = [&](int i) { return abs(modulus(boundary.z[i]) / modulus(z) - 1) < 1e-10; };
+            auto on_circle = [&](int i) {
+                return abs(modulus(boundary.z[i]) / modulus(z) - 1) < 1e-10;
+            };
             if (on_circle(band.s - 1) && on_circle(band.s)) out[found++] = level;
         }
     }

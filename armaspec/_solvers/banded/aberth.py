@@ -17,8 +17,8 @@ _CONTOUR = 64
 
 def failure(reason: str) -> AccuracyError:
     return AccuracyError(
-        f"The eigenvalue iteration did not converge: {reason}. Outer diagonals that are tiny beside "
-        "the rest, or a very wide band, can cause this; drop negligible diagonals. "
+        f"The eigenvalue iteration did not converge: {reason}. Outer diagonals that are tiny "
+        "beside the rest, or a very wide band, can cause this; drop negligible diagonals. "
         "method='dense' gives LAPACK's values, which may be far off."
     )
 
@@ -38,7 +38,8 @@ class Aberth:
         self._kernel, self._width, self._workers = kernel, width, workers
         self._random = np.random.default_rng(0)
         self._zeros = zeros
-        self._points = np.concatenate([self._starts(n - zeros, radius), np.zeros(zeros)])
+        self._points = np.zeros(n, np.complex128)
+        self._points[: n - zeros] = self._starts(n - zeros, radius)
         self._seeds = np.zeros((n, width), complex)
         self._errors = np.zeros(n)
         self._radius = radius

@@ -73,6 +73,7 @@ class Band:
         )
         return replace(self, upper=upper, lower=lower)
 
+    @cached_property
     def diagonals(self) -> Array:
         """c_(-s) .. c_r, where entry (i, j) is c_(j-i) away from the corners."""
         if not self.class_h:
@@ -80,6 +81,7 @@ class Band:
         diagonals = np.convolve(self.upper, self.lower[::-1]) * self.scale
         return (diagonals + diagonals[::-1].conj()) / 2 if self.is_hermitian else diagonals
 
+    @cached_property
     def corner(self) -> Array:
         """[s, r]: what (3) subtracts at the top left and, mirrored, at the bottom right."""
         depth = min(self.r, self.s)
@@ -90,7 +92,7 @@ class Band:
         return np.asarray((corner + corner.conj().T) / 2 if self.is_hermitian else corner)
 
     def sparse(self) -> Any:
-        n, diagonals, corner = self.n, self.diagonals(), self.corner()
+        n, diagonals, corner = self.n, self.diagonals, self.corner
         offsets = np.arange(-self.s, self.r + 1)
         used = ((diagonals != 0) | (offsets == 0)) & (abs(offsets) < n)
         values = np.broadcast_to(diagonals[used, None], (used.sum(), n))
@@ -100,7 +102,7 @@ class Band:
         return matrix - sparse.csr_array((np.tile(corner[rows, columns], 2), places), shape=(n, n))
 
     def product(self, x: Array) -> Array:
-        n, diagonals, corner = self.n, self.diagonals(), self.corner()
+        n, diagonals, corner = self.n, self.diagonals, self.corner
         result = np.zeros(x.shape, np.result_type(diagonals, x))
         for index in np.flatnonzero(diagonals):
             offset = int(index) - self.s

@@ -21,11 +21,18 @@ struct Band {
 
     // first, second: a_0 .. a_r and b_0 .. b_s for class H; else c_0 .. c_r and c_0 .. c_(-s).
     Band(const Complex* first, int r, const Complex* second, int s, bool class_h)
-        : r(r), s(s), class_h(class_h), a(first, first + r + 1), b(second, second + s + 1), c(r + s + 1, 0.0) {
+        : r(r),
+          s(s),
+          class_h(class_h),
+          a(first, first + r + 1),
+          b(second, second + s + 1),
+          c(r + s + 1, 0.0) {
         for (int i = 0; i <= r; i++)
             for (int j = 0; j <= s; j++) {
-                if (class_h) c[s + i - j] = c[s + i - j] + a[i] * b[j];
-                else if (i == 0 || j == 0) c[s + i - j] = j ? b[j] : a[i];
+                if (class_h)
+                    c[s + i - j] = c[s + i - j] + a[i] * b[j];
+                else if (i == 0 || j == 0)
+                    c[s + i - j] = j ? b[j] : a[i];
             }
         if (!class_h) a = b = {1.0};
     }
@@ -41,8 +48,17 @@ public:
     double rho;
 
     Boundary(const Band& band, int64_t n)
-        : r(band.r), s(band.s), k(r + s), w(k), omega(size_t(k) * k), column_scales(k), band(band), n(n),
-          slopes(size_t(k) * k), powers(k), row_scales(k) {
+        : r(band.r),
+          s(band.s),
+          k(r + s),
+          w(k),
+          omega(size_t(k) * k),
+          column_scales(k),
+          band(band),
+          n(n),
+          slopes(size_t(k) * k),
+          powers(k),
+          row_scales(k) {
         for (const auto& term : band.c) polynomial.push_back(rounded<R>(term));
     }
 
@@ -56,7 +72,8 @@ public:
             refine_zeros(starts = hull_starts(plain), radii, newton, 200);
         z.assign(starts.begin(), starts.end());
         if constexpr (is_wide<R>)
-            refine_zeros(z, radii, [&](C point) { return polynomial_step(polynomial, point); }, 200);
+            refine_zeros(
+                z, radii, [&](C point) { return polynomial_step(polynomial, point); }, 200);
         std::sort(z.begin(), z.end(), [](C u, C v) { return norm(head(u)) < norm(head(v)); });
         for (int j = 0; j < k; j++) seeds[j] = head(z[j]);
         rho = sqrt(modulus(head(z[s - 1])) * modulus(head(z[s])));
@@ -95,8 +112,10 @@ public:
             right.slope = -(right.slope * reciprocal * reciprocal);
             // Near a zero of A or B, their product x gives the small factor its digits.
             if (band.class_h && min(left.share, right.share) < 0.01) {
-                if (left.share < right.share) left.value = safe_quotient(x, right.value);
-                else right.value = safe_quotient(x, left.value);
+                if (left.share < right.share)
+                    left.value = safe_quotient(x, right.value);
+                else
+                    right.value = safe_quotient(x, left.value);
             }
             const C across = power(w[j], n);
             powers[0] = 1.0;
@@ -105,7 +124,8 @@ public:
                 const Value& factor = i < s ? left : right;
                 C weight = powers[small ? i : k - 1 - i];
                 if (small != (i < s)) weight = weight * across;
-                C slope = factor.slope + times(factor.value * reciprocal, R(double(i < s ? i : n + i)));
+                C slope =
+                    factor.slope + times(factor.value * reciprocal, R(double(i < s ? i : n + i)));
                 at(omega, i, j) = weight * factor.value;
                 at(slopes, i, j) = weight * slope * speed;
             }
@@ -114,14 +134,16 @@ public:
         for (int i = 0; i < k; i++) row_scales[i] = equilibrate(size_t(i) * k, 1);
     }
 
-    // p / p', after `assemble`: p'/p = trace(Omega^-1 Omega') - sum_j z_j' sum_{l != j} 1/(z_j - z_l).
+    // p / p', after `assemble`: p'/p = trace(Omega^-1 Omega') - sum_j z_j' sum_{l != j} 1/(z_j -
+    // z_l).
     Complex newton_step() {
         if (!factor()) return 0.0;
         C trace = -crowding;
         for (int column = 0; column < k; column++) {
             for (int i = k - 1; i >= column; i--) {
                 C entry = at(slopes, i, column);
-                for (int j = i + 1; j < k; j++) entry = minus_product(entry, at(omega, i, j), at(slopes, j, column));
+                for (int j = i + 1; j < k; j++)
+                    entry = minus_product(entry, at(omega, i, j), at(slopes, j, column));
                 at(slopes, i, column) = safe_quotient(entry, at(omega, i, i));
             }
             trace = trace + at(slopes, column, column);
@@ -135,7 +157,8 @@ public:
         Product<WideLanes> growth{WideComplexLanes(r % 2 ? -polynomial[k] : polynomial[k])};
         Complex total = {(k * (k - 1) / 2.0 - r * (k - 1.0)) * std::log(rho), PI * (exchanges % 2)};
         auto add = [&](C value, double times_over) {
-            total = total + times(Complex(std::log(modulus(head(value))), argument(head(value))), times_over);
+            total = total + times(Complex(std::log(modulus(head(value))), argument(head(value))),
+                                  times_over);
         };
         add(band.a[0], -s), add(band.b[0], -r);
         for (int j = 0; j < k; j++) {
@@ -177,7 +200,8 @@ private:
         for (int i = 0; i < k; i++) largest = max(largest, size(omega[first + i * stride]));
         double scale = std::ldexp(1.0, -std::ilogb(min(largest, 1e300)));
         for (auto* matrix : {&omega, &slopes})
-            for (int i = 0; i < k; i++) (*matrix)[first + i * stride] = scaled((*matrix)[first + i * stride], scale);
+            for (int i = 0; i < k; i++)
+                (*matrix)[first + i * stride] = scaled((*matrix)[first + i * stride], scale);
         return scale;
     }
 
@@ -194,8 +218,10 @@ private:
                 for (int j = 0; j < k; j++) std::swap(at(*matrix, step, j), at(*matrix, best, j));
             for (int i = step + 1; i < k; i++) {
                 C ratio = safe_quotient(at(omega, i, step), at(omega, step, step));
-                for (int j = step + 1; j < k; j++) at(omega, i, j) = minus_product(at(omega, i, j), ratio, at(omega, step, j));
-                for (int j = 0; j < k; j++) at(slopes, i, j) = minus_product(at(slopes, i, j), ratio, at(slopes, step, j));
+                for (int j = step + 1; j < k; j++)
+                    at(omega, i, j) = minus_product(at(omega, i, j), ratio, at(omega, step, j));
+                for (int j = 0; j < k; j++)
+                    at(slopes, i, j) = minus_product(at(slopes, i, j), ratio, at(slopes, step, j));
             }
         }
         return true;
@@ -203,8 +229,9 @@ private:
 };
 
 // levels, logs, separations: [total]. See Boundary::log_determinant and Boundary::separation.
-inline void band_log_determinants(const Band& band, int64_t n, const WideComplex* levels, int64_t total,
-                                  Complex* logs, double* separations, const unsigned char* stop) {
+inline void band_log_determinants(const Band& band, int64_t n, const WideComplex* levels,
+                                  int64_t total, Complex* logs, double* separations,
+                                  const unsigned char* stop) {
     Boundary<WideReal> boundary(band, n);
     for (int64_t i = 0; i < total; i++) {
         StopFlag{stop}.check();

@@ -88,7 +88,7 @@ def _determinant(rows: list[list[_Number]]) -> _Number:
 
 def digits_needed(band: Band, x: complex) -> int:
     """The determinant's terms exceed it by at most the spread of the zeros to the power 2 n r."""
-    coefficients = band.diagonals().astype(complex)
+    coefficients = band.diagonals.astype(complex)
     coefficients[band.s] -= x
     logs = np.log10(abs(np.roots(coefficients)) + 1e-300)
     return 100 + int(
@@ -101,7 +101,7 @@ def gram_logs(band: Band, x: complex, digits: int) -> tuple[complex, complex, co
     above, below, n = band.r, band.s, band.n
     context = decimal.Context(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
     with decimal.localcontext(context):
-        terms = [_Number.of(term) for term in band.diagonals()]
+        terms = [_Number.of(term) for term in band.diagonals]
         terms[below] -= _Number.of(x)
         upward = _power_sums(terms[::-1], above, 2 * (n + above + below))
         sums = dict(enumerate(upward))

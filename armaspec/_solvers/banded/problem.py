@@ -33,7 +33,7 @@ _RESIDUAL = 1e-10
 class _Triangular:
     def __init__(self, band: Band) -> None:
         self._band = band
-        self.values = np.full(band.n, complex(band.diagonals()[band.s]))
+        self.values = np.full(band.n, complex(band.diagonals[band.s]))
 
     def vectors(self, which: Integers) -> Complexes:
         """There is one eigenvector for each zero diagonal next to the main one, and one more."""
@@ -46,7 +46,7 @@ class _Triangular:
 
     def log_determinants(self, x: NDArray[Any]) -> Complexes:
         band = self._band
-        return repeat_log(complex_log(band.diagonals()[band.s] - x), band.n)
+        return repeat_log(complex_log(band.diagonals[band.s] - x), band.n)
 
 
 class _Coupled:
@@ -73,7 +73,7 @@ class _Coupled:
     def _radius(self) -> float:
         """A bound on the eigenvalues: the least row sum over similarities by diag(t^i)."""
         band = self._band
-        sizes = abs(band.diagonals())
+        sizes = abs(band.diagonals)
         if band.class_h:
             sizes = np.convolve(abs(band.upper), abs(band.lower[::-1]))
         offsets, logs = np.flatnonzero(sizes) - band.s, np.log(sizes[sizes > 0])
@@ -108,7 +108,7 @@ class _Coupled:
     def vectors(self, which: Integers) -> Complexes:
         band, values = self._band, self._unit_values
         columns = np.empty((band.n, len(which)), complex, order="F")
-        norm = abs(band.diagonals()).sum() + abs(band.corner()).sum()
+        norm = abs(band.diagonals).sum() + abs(band.corner).sum()
 
         def task(start: int, end: int, stop: bytearray) -> None:
             for column in range(start, end):
@@ -127,8 +127,8 @@ class _Coupled:
                         break
                 else:
                     raise AccuracyError(
-                        f"No accurate eigenvector was found for {value * self._unit + self._shift}."
-                        " Leave it out with subset_by_index, or use method='dense'."
+                        f"No accurate eigenvector was found for {self.values[equal[0]]}. "
+                        "Leave it out with subset_by_index, or use method='dense'."
                     )
                 columns[:, column] = basis[:, np.searchsorted(equal, which[column]) % nullity]
 
@@ -222,7 +222,7 @@ class BandProblem(Problem):
         return np.asarray(np.sum(logs, axis=0)[:, None])
 
 
-def _block(band: Band, workers: int | None) -> Any:
+def _block(band: Band, workers: int | None) -> _Triangular | _Coupled:
     if band.r == 0 or band.s == 0:
         return _Triangular(band)
     return _Coupled(band, workers)

@@ -1,5 +1,5 @@
-// Eigenvectors u_i = sum_j alpha_j z_j^(s+i), with alpha a null vector of Omega: Trench (1985), (41).
-// At a critical point the level is moved by a rounding error. The zeros then part, and wide
+// Eigenvectors u_i = sum_j alpha_j z_j^(s+i), with alpha a null vector of Omega: Trench (1985),
+// (41). At a critical point the level is moved by a rounding error. The zeros then part, and wide
 // arithmetic turns their differences into the derivative terms of (41).
 #pragma once
 
@@ -8,8 +8,8 @@
 namespace armaspec {
 
 // out: [nullity, n], each with its largest entry about 1. `scale` is the size of the spectrum.
-inline void band_eigenvectors(const Band& band, int64_t n, Complex eigenvalue, double scale, int nullity,
-                              Complex* out, const unsigned char* stop) {
+inline void band_eigenvectors(const Band& band, int64_t n, Complex eigenvalue, double scale,
+                              int nullity, Complex* out, const unsigned char* stop) {
     Boundary<WideReal> boundary(band, n);
     const int k = boundary.k, s = boundary.s;
     std::vector<Complex> seeds(k, 0.0);
@@ -24,7 +24,8 @@ inline void band_eigenvectors(const Band& band, int64_t n, Complex eigenvalue, d
     }
     boundary.find_zeros(level, seeds.data());
     // Any rho between the two middle zeros will do; the one nearest 1 magnifies errors least.
-    boundary.rho = std::clamp(1.0, modulus(head(boundary.z[s - 1])) * (1 - EPS), modulus(head(boundary.z[s])));
+    boundary.rho =
+        std::clamp(1.0, modulus(head(boundary.z[s - 1])) * (1 - EPS), modulus(head(boundary.z[s])));
     boundary.assemble();
 
     const double log_rho = std::log(boundary.rho);
@@ -35,7 +36,8 @@ inline void band_eigenvectors(const Band& band, int64_t n, Complex eigenvalue, d
             StopFlag{stop}.check();
             // Small zeros decay from the first row and large ones from the last.
             const WideComplex w = boundary.w[j];
-            WideComplex term = scaled(alpha[j], boundary.column_scales[j]) * power(w, j < s ? s : k - s);
+            WideComplex term =
+                scaled(alpha[j], boundary.column_scales[j]) * power(w, j < s ? s : k - s);
             for (int64_t i = 0; i < n && size(term) > 1e-280; i++, term = term * w)
                 sums[j < s ? i : n - 1 - i] = sums[j < s ? i : n - 1 - i] + term;
         }

@@ -31,9 +31,11 @@ struct Cx {
     friend INLINE Cx operator/(Cx a, Cx b) { return a * inverse(b); }
     // c - a b
     friend INLINE Cx minus_product(Cx c, Cx a, Cx b) {
-        if constexpr (is_wide<R>) return c - a * b;
-        else return {madd(a.im, b.im, madd(-a.re, b.re, c.re)),
-                     madd(-a.im, b.re, madd(-a.re, b.im, c.im))};
+        if constexpr (is_wide<R>)
+            return c - a * b;
+        else
+            return {madd(a.im, b.im, madd(-a.re, b.re, c.re)),
+                    madd(-a.im, b.re, madd(-a.re, b.im, c.im))};
     }
 };
 
@@ -43,17 +45,25 @@ using WideComplex = Cx<WideReal>;
 using WideComplexLanes = Cx<WideLanes>;
 
 template <class R>
-INLINE auto head(Cx<R> z) { return Cx<decltype(head(z.re))>(head(z.re), head(z.im)); }
+INLINE auto head(Cx<R> z) {
+    return Cx<decltype(head(z.re))>(head(z.re), head(z.im));
+}
 
 // max(|re|, |im|): the modulus to within a factor of 1.42, with no squares.
 template <class R>
-INLINE auto size(Cx<R> z) { return max(abs(head(z.re)), abs(head(z.im))); }
+INLINE auto size(Cx<R> z) {
+    return max(abs(head(z.re)), abs(head(z.im)));
+}
 
 template <class R, class T>
-INLINE Cx<R> scaled(Cx<R> z, T factor) { return {scaled(z.re, factor), scaled(z.im, factor)}; }
+INLINE Cx<R> scaled(Cx<R> z, T factor) {
+    return {scaled(z.re, factor), scaled(z.im, factor)};
+}
 
 template <class R, class T>
-INLINE Cx<R> rounded(Cx<Wide<T>> z) { return {rounded<R>(z.re), rounded<R>(z.im)}; }
+INLINE Cx<R> rounded(Cx<Wide<T>> z) {
+    return {rounded<R>(z.re), rounded<R>(z.im)};
+}
 
 template <class R, class T>
 INLINE Cx<R> rounded_sum(Cx<Wide<T>> a, Cx<Wide<T>> b) {

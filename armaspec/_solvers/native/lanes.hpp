@@ -71,7 +71,9 @@ INLINE Lanes each_lane(F value) {
 
 INLINE double lane_of(Lanes x, int lane) { return x[lane]; }
 INLINE void set_lane(Lanes& x, int lane, double value) { x.v[lane] = value; }
-INLINE Lanes lane_numbers() { return each_lane([](int lane) { return double(lane); }); }
+INLINE Lanes lane_numbers() {
+    return each_lane([](int lane) { return double(lane); });
+}
 
 INLINE double select(bool which, double yes, double no) { return which ? yes : no; }
 INLINE Lanes select(Mask which, Lanes yes, Lanes no) { return which ? yes.v : no.v; }
@@ -127,9 +129,7 @@ constexpr double ROUNDER = 6755399441055744.0;
 INLINE Lanes nearest(Lanes x) { return (x + ROUNDER) - ROUNDER; }
 
 // (-1)^k x for whole k.
-INLINE Lanes flip(Lanes x, Lanes k) {
-    return (Doubles)((Mask)x.v ^ ((Mask)(k + ROUNDER).v << 63));
-}
+INLINE Lanes flip(Lanes x, Lanes k) { return (Doubles)((Mask)x.v ^ ((Mask)(k + ROUNDER).v << 63)); }
 
 // floor(log2 x) for x > 0; -1023 at zero.
 INLINE Lanes exponent_of(Lanes x) {

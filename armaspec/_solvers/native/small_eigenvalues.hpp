@@ -38,14 +38,16 @@ std::vector<Cx<R>> small_eigenvalues(std::vector<Cx<R>>& matrix, int k, StopFlag
     std::vector<Cx<R>> values;
     for (int end = k, tries = 0; end > 0;) {
         int top = end - 1;
-        while (top > 0 && size(at(top, top - 1)) > precision_of<R> * (1 + size(at(top, top)))) top--;
+        while (top > 0 && size(at(top, top - 1)) > precision_of<R> * (1 + size(at(top, top))))
+            top--;
         if (top == end - 1) {
             values.push_back(at(top, top));
             end--, tries = 0;
             continue;
         }
         stop.check();
-        if (++tries > 300) throw Inaccurate("the QR iteration on the evanescent modes did not settle");
+        if (++tries > 300)
+            throw Inaccurate("the QR iteration on the evanescent modes did not settle");
         // Wilkinson's shift, pushed aside now and then in case it cycles.
         Cx<R> corner = at(end - 1, end - 1);
         auto half = standard(head(at(end - 2, end - 2) - corner)) / 2.0;
@@ -54,7 +56,8 @@ std::vector<Cx<R>> small_eigenvalues(std::vector<Cx<R>>& matrix, int k, StopFlag
         auto larger = std::abs(half + root) > std::abs(half - root) ? half + root : half - root;
         Complex offset = larger == 0.0 ? Complex(0.0) : from_standard(-product / larger);
         if (tries % 10 == 0) offset = polar(size(at(end - 1, end - 2)), tries);
-        rotate(top, at(top, top) - corner - offset, at(top + 1, top), top, min(top + 2, end - 1), end);
+        rotate(top, at(top, top) - corner - offset, at(top + 1, top), top, min(top + 2, end - 1),
+               end);
         for (int i = top + 1; i + 1 < end; i++) {
             rotate(i, at(i, i - 1), at(i + 1, i - 1), i - 1, min(i + 2, end - 1), end);
             at(i + 1, i - 1) = 0.0;

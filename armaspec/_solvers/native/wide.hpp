@@ -71,13 +71,17 @@ INLINE Lanes dot(Lanes a, Lanes b, Lanes c, Lanes d) { return madd(a, b, c * d);
 INLINE double head(double x) { return x; }
 INLINE Lanes head(Lanes x) { return x; }
 template <class T>
-INLINE T head(Wide<T> x) { return x.hi; }
+INLINE T head(Wide<T> x) {
+    return x.hi;
+}
 
 // x times a power of two, which is exact.
 INLINE double scaled(double x, double factor) { return x * factor; }
 INLINE Lanes scaled(Lanes x, Lanes factor) { return x * factor; }
 template <class T>
-INLINE Wide<T> scaled(Wide<T> x, T factor) { return {x.hi * factor, x.lo * factor}; }
+INLINE Wide<T> scaled(Wide<T> x, T factor) {
+    return {x.hi * factor, x.lo * factor};
+}
 
 template <class R>
 constexpr bool is_wide = std::is_same_v<R, WideReal> || std::is_same_v<R, WideLanes>;
@@ -86,15 +90,19 @@ constexpr double precision_of = is_wide<R> ? WIDE_EPS : EPS;
 
 template <class R, class T>
 INLINE R rounded(Wide<T> x) {
-    if constexpr (is_wide<R>) return x;
-    else return x.hi;
+    if constexpr (is_wide<R>)
+        return x;
+    else
+        return x.hi;
 }
 
 // a + b to the full relative accuracy of R, however much cancels.
 template <class R, class T>
 INLINE R rounded_sum(Wide<T> a, Wide<T> b) {
-    if constexpr (is_wide<R>) return a + b;
-    else return (a.hi + b.hi) + (a.lo + b.lo);
+    if constexpr (is_wide<R>)
+        return a + b;
+    else
+        return (a.hi + b.hi) + (a.lo + b.lo);
 }
 
 template <class M, class T>

@@ -16,8 +16,8 @@ struct ChebyshevTable {
             int odd = 2 * (NODES - i) - 1;
             nodes[i] = double(std::cos(pi * odd / (2 * NODES)));
             for (int d = 0; d < NODES; d++)
-                transform[i][d] =
-                    double(std::cos(pi * (odd * d % (4 * NODES)) / (2 * NODES)) * (d ? 2 : 1) / NODES);
+                transform[i][d] = double(std::cos(pi * (odd * d % (4 * NODES)) / (2 * NODES)) *
+                                         (d ? 2 : 1) / NODES);
         }
     }
 };

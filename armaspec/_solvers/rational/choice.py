@@ -24,7 +24,7 @@ def symbol_problem(symbol: RationalSymbol, n: int, request: Request) -> Hermitia
     if request.method == "dense":
         return _dense(symbol, n)
     if symbol.stride > 1:
-        each = request._replace(count=-(-request.count // symbol.stride))
+        each = request._replace(wanted=-(-request.wanted // symbol.stride))
         return InterleavedProblem(
             n, symbol.stride, lambda order: symbol_problem(symbol.base, order, each)
         )
@@ -43,9 +43,9 @@ def symbol_problem(symbol: RationalSymbol, n: int, request: Request) -> Hermitia
     wide = n <= symbol.degree
     if request.method == "auto" and request.goal in ("values", "vectors"):
         vectors = request.goal == "vectors"
-        rational = rational_seconds(symbol.degree, n, request.count, vectors)
+        rational = rational_seconds(symbol.degree, n, request.wanted, vectors)
         quick = wide or (n <= MAX_DENSE_ORDER and dense_seconds(n, vectors) < rational / 2)
-        if quick and _lapack_is_accurate(symbol, low, high):
+        if quick and _lapack_is_accurate(symbol, n, low, high):
             return _dense(symbol, n)
         wide = wide or (n <= MAX_WIDE_ORDER and wide_dense_seconds(n) < rational)
     solvers: list[Callable[[], HermitianProblem]] = [
@@ -79,9 +79,13 @@ class _FirstThatWorks(HermitianProblem):
         return self._attempt(lambda problem: problem.log_factors(x))
 
 
-def _lapack_is_accurate(symbol: RationalSymbol, low: float, high: float) -> bool:
-    """LAPACK's error at the low end is some rounding errors of the diagonal: see docs/accuracy.md."""
-    return 0 < high <= 2e4 * low and (high <= 150 * low or symbol.variance <= 150 * low)
+def _lapack_is_accurate(symbol: RationalSymbol, n: int, low: float, high: float) -> bool:
+    """LAPACK errs at the low end by up to about max(8, n / 50) rounding errors of the diagonal.
+
+    That rule is measured, not proved: see benchmarks/accuracy.py.
+    """
+    allowed = 150 * min(1, 800 / n) * low
+    return 0 < high <= 2e4 * low and (high <= allowed or symbol.variance <= allowed)
 
 
 def _dense(symbol: RationalSymbol, n: int) -> DenseProblem:

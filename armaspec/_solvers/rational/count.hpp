@@ -23,7 +23,7 @@ public:
     std::vector<WideComplexLanes> powers;  // z^n of the active modes
     Lanes theta[2];                        // in units of pi
     Lanes length;                          // n / pi times the measure of {omega: f < x}
-    Lanes residual;                        // the imaginary part of the last `value`, due to rounding
+    Lanes residual;  // the imaginary part of the last `value`, due to rounding
 
     ExactCount(const Symbol& symbol, int64_t n, bool always_wide, StopFlag stop)
         : modes(symbol), n(n), powers(symbol.m), always_wide(always_wide), stop(stop) {}
@@ -39,7 +39,8 @@ public:
     Reading read(WideLanes level, Lanes* fraction = nullptr) {
         prepare(level);
         Reading reading;
-        if (!always_wide && !crowded() && read_with(plain, reading, fraction, 1e-2 + double(n) * 1e-13))
+        if (!always_wide && !crowded() &&
+            read_with(plain, reading, fraction, 1e-2 + double(n) * 1e-13))
             return reading;
         if (read_with(wide, reading, fraction, 0.3)) return reading;
         throw Inaccurate("the count of eigenvalues is not a whole number");
@@ -79,7 +80,8 @@ private:
             const ComplexLanes one = 1.0;
             advance.multiply(select(here, head(s) + 1.0, one));
             advance.rescale();
-            direction = direction + select(here, select(s.im.hi < 0.0, Lanes(-0.5), Lanes(0.5)), 0.0);
+            direction =
+                direction + select(here, select(s.im.hi < 0.0, Lanes(-0.5), Lanes(0.5)), 0.0);
             Winding above, below;
             for (int u = 0; u < modes.m; u++) {
                 Mask counts = u > c ? ~Mask{} : ~modes.channel[u];
@@ -91,7 +93,8 @@ private:
             slow.rescale();
             slow.multiply(select(here, conj(below.value), one));
             slow.rescale();
-            slow.half_turns = slow.half_turns + select(here, above.half_turns - below.half_turns, 0.0);
+            slow.half_turns =
+                slow.half_turns + select(here, above.half_turns - below.half_turns, 0.0);
         }
         Lanes past_nyquist = select(modes.lead.re.hi < 0.0, Lanes(1.0), Lanes(0.0));
         Lanes fast = advance.angle() * -double(n), shared = fast + slow.angle();
@@ -137,7 +140,8 @@ private:
             Mask strays = scattering.strays(modes.channel.data());
             for (int lane = 0; lane < WIDTH; lane++)
                 if (strays[lane])
-                    count.v[lane] += scattering.count_correction(modes.channel.data(), lane, 1 - 2 * parity, stop);
+                    count.v[lane] += scattering.count_correction(modes.channel.data(), lane,
+                                                                 1 - 2 * parity, stop);
             reading.value[parity] = flip(value.re, count);
             if (fraction) fraction[parity] = theta[parity] - count + Winding{value}.angle();
         }

@@ -12,8 +12,9 @@ namespace armaspec {
 // The matrix and x are taken times 2^exponent. levels: [total]. logs: [total, 2], complex
 // logarithms. losses: [total], by how much cancellation in
 // det(I +- K) multiplies the rounding error of wide arithmetic.
-inline void log_determinants(const Symbol& symbol, int64_t n, int exponent, const WideComplex* levels,
-                             int64_t total, Complex* logs, double* losses, const unsigned char* stop) {
+inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
+                             const WideComplex* levels, int64_t total, Complex* logs,
+                             double* losses, const unsigned char* stop) {
     const int m = symbol.m;
     Modes modes(symbol);
     Scattering<WideLanes> scattering;
@@ -21,7 +22,8 @@ inline void log_determinants(const Symbol& symbol, int64_t n, int exponent, cons
     for (int64_t first = 0; first < total; first += WIDTH) {
         StopFlag{stop}.check();
         WideComplexLanes x;
-        for (int lane = 0; lane < WIDTH; lane++) set_lane(x, lane, levels[min(first + lane, total - 1)]);
+        for (int lane = 0; lane < WIDTH; lane++)
+            set_lane(x, lane, levels[min(first + lane, total - 1)]);
         modes.solve(x);
         const auto& s = modes.s;
         for (int j = 0; j < m; j++) powers[j] = power(z_of(s[j]), n);
@@ -33,11 +35,13 @@ inline void log_determinants(const Symbol& symbol, int64_t n, int exponent, cons
         Product<WideLanes> above{WideComplexLanes(symbol.gain)}, below{x}, others;
         below.rescale();
         for (int j = 0; j < m; j++) {
-            if (j < int(symbol.zeros.size())) above.multiply(point - WideComplexLanes(symbol.zeros[j]), j);
+            if (j < int(symbol.zeros.size()))
+                above.multiply(point - WideComplexLanes(symbol.zeros[j]), j);
             below.multiply(point - WideComplexLanes(symbol.poles[j]), j);
             others.multiply(point - modes.t[j], j);
         }
-        Product<WideLanes> ratio, shared, growth{above.over(others) - below.over(others), double(exponent)};
+        Product<WideLanes> ratio, shared,
+            growth{above.over(others) - below.over(others), double(exponent)};
         for (int j = 0; j < m; j++) {
             WideComplexLanes factor = (1.0 + s[j]) / (1.0 + a[j]);
             ratio.multiply(factor, j);
@@ -58,9 +62,9 @@ inline void log_determinants(const Symbol& symbol, int64_t n, int exponent, cons
             }
             int64_t h = parity ? n / 2 : n - n / 2;
             for (int lane = 0; lane < min<int64_t>(WIDTH, total - first); lane++) {
-                logs[2 * (first + lane) + parity] = times(growth.logarithm(lane), double(h)) +
-                                                    times(ratio.logarithm(lane), double(n - 2 * h)) +
-                                                    rest.logarithm(lane);
+                logs[2 * (first + lane) + parity] =
+                    times(growth.logarithm(lane), double(h)) +
+                    times(ratio.logarithm(lane), double(n - 2 * h)) + rest.logarithm(lane);
                 losses[first + lane] = largest[lane] / smallest[lane];
             }
         }

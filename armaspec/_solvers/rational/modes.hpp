@@ -28,7 +28,8 @@ public:
 
     void start_cold(int lane) {
         for (int i = 0; i < m; i++) {
-            Complex z = polar(1 - 0.6 / (m + 1), 2 * PI * (i + 0.3) / m), root = (1.0 - z) / (1.0 + z);
+            Complex z = polar(1 - 0.6 / (m + 1), 2 * PI * (i + 0.3) / m),
+                    root = (1.0 - z) / (1.0 + z);
             set_lane(t[i], lane, WideComplex(-(root * root)));
         }
     }
@@ -74,7 +75,8 @@ private:
     void settle(WideComplexLanes level) {
         lead = WideComplexLanes(symbol.at_nyquist()) - level;
         for (int attempt = 0; attempt < 2; attempt++) {
-            for (int sweep = 0; sweep < 600 && !step<Lanes>(level, sweep, 4e-3); sweep++) {}
+            for (int sweep = 0; sweep < 600 && !step<Lanes>(level, sweep, 4e-3); sweep++) {
+            }
             for (int sweep = 0; sweep < 200; sweep++)
                 if (step<WideLanes>(level, sweep, 1e-6)) return;
             for (int lane = 0; lane < WIDTH; lane++) start_cold(lane);
@@ -92,7 +94,8 @@ private:
             Product<Lanes> others{head(lead)};
             if (m > 3) below.rescale(), others.rescale();
             for (int j = 0; j < m; j++) {
-                if (j < n_zeros) above.multiply(rounded_sum<R>(point, WideComplexLanes(-symbol.zeros[j])), j);
+                if (j < n_zeros)
+                    above.multiply(rounded_sum<R>(point, WideComplexLanes(-symbol.zeros[j])), j);
                 below.multiply(rounded_sum<R>(point, WideComplexLanes(-symbol.poles[j])), j);
                 others.multiply(j == i ? ComplexLanes(1.0) : rounded_sum<Lanes>(point, -t[j]), j);
             }
@@ -106,7 +109,8 @@ private:
         }
         for (int i = 0; i < m; i++) {
             for (int j = 0; j < i; j++) {
-                ComplexLanes difference = rounded_sum<Lanes>(t[i], -t[j]), reciprocal = inverse(difference);
+                ComplexLanes difference = rounded_sum<Lanes>(t[i], -t[j]),
+                             reciprocal = inverse(difference);
                 pull[i] = minus_product(pull[i], -correction[j], reciprocal);
                 pull[j] = minus_product(pull[j], correction[i], reciprocal);
                 gap[i] = min(gap[i], size(difference));
@@ -137,9 +141,12 @@ private:
             int reaching = 0;
             for (int i = 0; i < m; i++) {
                 double decay = gap[i][lane];
-                if (decay == 0) keys[i] = {1, lane_of(t[i].re, lane)};
-                else if (decay < reach) keys[i] = {0, double(float(decay))};  // conjugates tie
-                else keys[i] = {2, 0.0};
+                if (decay == 0)
+                    keys[i] = {1, lane_of(t[i].re, lane)};
+                else if (decay < reach)
+                    keys[i] = {0, double(float(decay))};  // conjugates tie
+                else
+                    keys[i] = {2, 0.0};
                 reaching += keys[i].first < 2;
             }
             active = max(active, reaching);

@@ -14,14 +14,20 @@ namespace armaspec {
 class Panel {
 public:
     Panel(ExactCount& exact, const Output& output)
-        : exact(exact), output(output), m(exact.modes.m), samples(NODES * m), search(*this, output) {}
+        : exact(exact),
+          output(output),
+          m(exact.modes.m),
+          samples(NODES * m),
+          search(*this, output) {}
 
     // Writes the cell's eigenvalues and returns at most 1; or returns the factor by which the fit
-    // missed its tolerance, and the cell must be done again. The lanes of `exact` hold starts for the modes.
+    // missed its tolerance, and the cell must be done again. The lanes of `exact` hold starts for
+    // the modes.
     double attempt(const Cell& cell, WideReal cell_edge) {
         anchor = cell_edge;
         middle = cell.at(0.5), radius = cell.width() / 2;
-        double ends[2] = {anchor.hi + cell.low.v * abs(cell.low.v), anchor.hi + cell.high.v * abs(cell.high.v)};
+        double ends[2] = {anchor.hi + cell.low.v * abs(cell.low.v),
+                          anchor.hi + cell.high.v * abs(cell.high.v)};
         double span = cell.width() * abs(cell.low.v + cell.high.v);
         slack = std::clamp(min(abs(ends[0]), abs(ends[1])) / span, 1.0, 1e4);
         sample();
@@ -55,8 +61,10 @@ public:
     INLINE bool plan(const Cell& cell, std::vector<double>& points) {
         if (!consistent) return false;
         if (cell.isolated()) return true;
-        if (cell.width() <= 4 * tolerance) output.put_multiple(cell, anchor, cell.at(0.5));
-        else cut_evenly(cell, isolating_pieces(cell), points);
+        if (cell.width() <= 4 * tolerance)
+            output.put_multiple(cell, anchor, cell.at(0.5));
+        else
+            cut_evenly(cell, isolating_pieces(cell), points);
         return false;
     }
 
@@ -127,10 +135,14 @@ private:
         constexpr int ROUNDS = NODES / WIDTH;
         const Modes& modes = exact.modes;
         for (int round = 0; round < ROUNDS; round++) {
-            WideLanes v = WideLanes::exact_product(
-                each_lane([&](int lane) { return chebyshev().nodes[lane * ROUNDS + round]; }), radius) + middle;
+            WideLanes v =
+                WideLanes::exact_product(
+                    each_lane([&](int lane) { return chebyshev().nodes[lane * ROUNDS + round]; }),
+                    radius) +
+                middle;
             Lanes fraction[2];
-            Reading reading = exact.read(scaled(v * v, Lanes(middle < 0 ? -1.0 : 1.0)) + WideLanes(anchor), fraction);
+            Reading reading = exact.read(
+                scaled(v * v, Lanes(middle < 0 ? -1.0 : 1.0)) + WideLanes(anchor), fraction);
             odd_lead = std::round(2 * (exact.theta[1] - exact.theta[0])[0]) / 2;
             for (int lane = 0; lane < WIDTH; lane++) {
                 counts[lane * ROUNDS + round] = reading.count[0][lane];
@@ -140,10 +152,12 @@ private:
                 ComplexLanes rho = slow_weight<Lanes>(modes, j);
                 Lanes coupling = 0.0;
                 if (j < modes.active)
-                    coupling = select(modes.channel[j], 1.0, size(rho) * size(exact.powers[j]) / modes.s[j].re.hi);
+                    coupling = select(modes.channel[j], 1.0,
+                                      size(rho) * size(exact.powers[j]) / modes.s[j].re.hi);
                 for (int lane = 0; lane < WIDTH; lane++)
-                    samples[(lane * ROUNDS + round) * m + j] = {
-                        lane_of(modes.s[j], lane), lane_of(rho, lane), coupling[lane], bool(modes.channel[j][lane])};
+                    samples[(lane * ROUNDS + round) * m + j] = {lane_of(modes.s[j], lane),
+                                                                lane_of(rho, lane), coupling[lane],
+                                                                bool(modes.channel[j][lane])};
             }
         }
     }
@@ -199,11 +213,14 @@ private:
     Complex advance(const Track& track, int node) const {
         WideComplex here = track.at[node]->s, base = track.at[track.base]->s;
         Complex q = head(base - here) / (1.0 - head(here) * head(base));
-        Complex half = track.channel ? Complex(0.0, std::atan(q.im)) : from_standard(std::atanh(standard(q)));
+        Complex half =
+            track.channel ? Complex(0.0, std::atan(q.im)) : from_standard(std::atanh(standard(q)));
         return times(half, 2.0 * double(exact.n));
     }
 
-    Complex base_power(const Track& track) const { return head(power(z_of(track.at[track.base]->s), exact.n)); }
+    Complex base_power(const Track& track) const {
+        return head(power(z_of(track.at[track.base]->s), exact.n));
+    }
 
     double fit_tracks() {
         const int k = int(tracks.size());
@@ -211,8 +228,10 @@ private:
         double least = INF, most = 0, slowest = INF;
         for (const Track& track : tracks) {
             for (int node : {0, NODES - 1})
-                least = min(least, size(track.at[node]->s)), most = max(most, size(track.at[node]->s));
-            if (track.channel) slowest = min(slowest, abs(advance(track, 0).im - advance(track, NODES - 1).im));
+                least = min(least, size(track.at[node]->s)),
+                most = max(most, size(track.at[node]->s));
+            if (track.channel)
+                slowest = min(slowest, abs(advance(track, 0).im - advance(track, NODES - 1).im));
         }
         const bool inverted = least * most > 1;
         auto s_at = [&](const Track& track, int node) {
@@ -249,7 +268,8 @@ private:
                 small = min(small, size(rho)), large = max(large, size(rho));
             }
             for (int u = 0; u < 2 * k; u++) gap = min(gap, size(ends[2 * j + u % 2] + ends[u]));
-            const double for_s = max(loose * gap, 2 * EPS * offset), for_rho = max(loose * small, floor * large);
+            const double for_s = max(loose * gap, 2 * EPS * offset),
+                         for_rho = max(loose * small, floor * large);
             const double for_power = max(loose, min(2 * ACCURACY * slack, 1e-13) * travel) / PI;
             fit(track.s_re, values[0], for_s), fit(track.s_im, values[1], for_s);
             fit(track.decay, values[2], for_power), fit(track.phase, values[3], for_power);
@@ -258,7 +278,8 @@ private:
         // Theta only has to pick the whole number, and the sign of a real value.
         double values[NODES];
         base_count = counts[NODES / 2];
-        for (int node = 0; node < NODES; node++) values[node] = counts[node] - base_count + fractions[node];
+        for (int node = 0; node < NODES; node++)
+            values[node] = counts[node] - base_count + fractions[node];
         fit(theta, values, 1e-4);
 
         scattering.resize(k);
@@ -273,7 +294,8 @@ private:
     INLINE void assemble(const Basis& basis) {
         for (int j = 0; j < scattering.k; j++) {
             const Track& track = tracks[j];
-            ComplexLanes rho = ComplexLanes(track.rho_re(basis), track.rho_im(basis)) * turn(track.phase(basis));
+            ComplexLanes rho =
+                ComplexLanes(track.rho_re(basis), track.rho_im(basis)) * turn(track.phase(basis));
             s[j].im.lo = track.s_im(basis);
             if (!track.channel) {
                 s[j].re.lo = track.s_re(basis);
@@ -281,8 +303,10 @@ private:
             }
             scattering.rho[j] = rho;
         }
-        if (mixed) scattering.couple(s.data());
-        else scattering.couple_channels(s.data());
+        if (mixed)
+            scattering.couple(s.data());
+        else
+            scattering.couple_channels(s.data());
     }
 
     // One channel: K = exp(i pi phase), so eigenvalues lie at whole phases, the even ones at odd.
@@ -302,7 +326,8 @@ private:
         if (!(miss <= 1)) return miss;
 
         Lanes ends = phase(select(lane_numbers() == 0.0, -1.0, 1.0));
-        const double low = ends[0], high = ends[1], first = std::ceil(low), total = std::ceil(high) - first;
+        const double low = ends[0], high = ends[1], first = std::ceil(low),
+                     total = std::ceil(high) - first;
         const int first_parity = 1 - int(int64_t(first) & 1);
         if (total != cell.holds() || cell.holds(first_parity) != std::ceil(total / 2)) return 2;
 
@@ -310,20 +335,24 @@ private:
         for (int node = 0; node < NODES; node += WIDTH) {
             Lanes target = Lanes::load(&chebyshev().nodes[node]) * half, slope;
             auto function = [&](Lanes x) { return phase(x) - centre - target; };
-            close_in(function, -1.0, 1.0, -half - target, half - target, EPS, slope).store(&values[node]);
+            close_in(function, -1.0, 1.0, -half - target, half - target, EPS, slope)
+                .store(&values[node]);
         }
         Series position;
         miss = position.fit(values, 2 * min(ACCURACY * slack, 1e-13));
         if (!(miss <= 1)) return miss;
 
-        const int64_t base = int64_t(cell.low.rank()), last = min(int64_t(cell.high.rank()), output.last);
+        const int64_t base = int64_t(cell.low.rank()),
+                      last = min(int64_t(cell.high.rank()), output.last);
         for (int64_t rank = max(base, output.first); rank < last; rank += WIDTH) {
             Lanes x = (lane_numbers() + (double(rank - base) + first) - centre) * (1 / half);
             Lanes v = min(max(madd(position(x), radius, middle), cell.low.v), cell.high.v);
             Lanes eigenvalues = output.value(anchor, v);
             double* to = output.values + (rank - output.first);
-            if (rank + WIDTH <= last) eigenvalues.store(to);
-            else for (int lane = 0; lane < last - rank; lane++) to[lane] = eigenvalues[lane];
+            if (rank + WIDTH <= last)
+                eigenvalues.store(to);
+            else
+                for (int lane = 0; lane < last - rank; lane++) to[lane] = eigenvalues[lane];
         }
         signed char* parities = output.parities - output.first;
         for (int64_t rank = max(base, output.first); rank < last; rank++)

@@ -10,7 +10,10 @@ namespace armaspec {
 class RankSolver {
 public:
     RankSolver(const Symbol& symbol, int64_t n, const Output& output, StopFlag stop)
-        : symbol(symbol), output(output), exact(symbol, n, output.levels, stop), panel(exact, output),
+        : symbol(symbol),
+          output(output),
+          exact(symbol, n, output.levels, stop),
+          panel(exact, output),
           edges(symbol.edges) {}
 
     void run() {
@@ -47,8 +50,10 @@ public:
             aim(cell, points);
         } else if (holds > LARGEST_PANEL) {
             cut_evenly(cell, int(holds / (0.7 * LARGEST_PANEL)) + 1, points);
-        } else if (!output.levels && holds >= SMALLEST_PANEL && cell.width() > 1e6 * tolerance(cell)) {
-            for (int lane = 0; lane < WIDTH; lane++) start(lane, cell, cell.at((lane + 0.5) / WIDTH));
+        } else if (!output.levels && holds >= SMALLEST_PANEL &&
+                   cell.width() > 1e6 * tolerance(cell)) {
+            for (int lane = 0; lane < WIDTH; lane++)
+                start(lane, cell, cell.at((lane + 0.5) / WIDTH));
             double miss = panel.attempt(cell, edge(cell));
             if (!(miss <= 1)) cut_evenly(cell, miss < 1e6 ? 2 : 3, points);
         } else {
@@ -70,9 +75,12 @@ public:
         WideLanes anchors;
         for (int lane = 0; lane < WIDTH; lane++) {
             set_lane(anchors, lane, edge(cells[lane]));
-            start(lane, cells[lane], cells[lane].at(abs(at_low[lane]) < abs(at_high[lane]) ? 0.3 : 0.7));
+            start(lane, cells[lane],
+                  cells[lane].at(abs(at_low[lane]) < abs(at_high[lane]) ? 0.3 : 0.7));
         }
-        auto function = [&](Lanes v) { return exact.value(anchors + WideLanes::exact_product(v, abs(v)), sign); };
+        auto function = [&](Lanes v) {
+            return exact.value(anchors + WideLanes::exact_product(v, abs(v)), sign);
+        };
         Lanes slope, tolerances = each_lane([&](int lane) { return tolerance(cells[lane]); });
         Lanes v = close_in(function, low, high, at_low, at_high, tolerances, slope);
         // The value's imaginary part is a sample of its rounding error.
@@ -127,7 +135,8 @@ private:
         if (edges.front().hi < 0) return;
         size_t count = edges.size();
         for (size_t j = count - 2; j > 0 && j < count; j--) {
-            if (edges[j].hi > 1e-12 * edges[j + 1].hi && edges[j].hi > 1e-20 * edges.back().hi) continue;
+            if (edges[j].hi > 1e-12 * edges[j + 1].hi && edges[j].hi > 1e-20 * edges.back().hi)
+                continue;
             exact.prepare(edges[j] * 4.0137);
             if (exact.length[0] >= 0.5) continue;
             edges.erase(edges.begin() + 1, edges.begin() + j + 1);
@@ -158,7 +167,8 @@ private:
         read(anchors, v, probes);
         for (int i = 0; i < stops; i++) {
             for (int parity = 0; parity < 2; parity++)
-                if (probes[i].count[parity] < low.count[parity] || probes[i].count[parity] > high.count[parity])
+                if (probes[i].count[parity] < low.count[parity] ||
+                    probes[i].count[parity] > high.count[parity])
                     throw Inaccurate("the count of eigenvalues fell as the level rose");
             locate(from, above[i], low, probes[i], cells);
             from = above[i], low = probes[i];
@@ -174,7 +184,8 @@ private:
         if (cell.low.v < -2 * closest) points.push_back(min(cell.low.v * shrink, -closest));
         if (cell.high.v > 2 * closest) points.push_back(max(cell.high.v * shrink, closest));
         if (points.size() > before) return;
-        if (closest < 1e-140) throw Inaccurate("the smallest eigenvalues lie below the range of float64");
+        if (closest < 1e-140)
+            throw Inaccurate("the smallest eigenvalues lie below the range of float64");
         output.put_multiple(cell, edge(cell), (cell.high.v > 0 ? closest : -closest) / 2);
     }
 
@@ -196,12 +207,14 @@ private:
         points.push_back(cell.at(0.4863));
         for (double margin : {2.1, 3.3 + sqrt(holds) / 2, 6.7 + holds / 32})
             for (double rank : {double(output.first) - margin, double(output.last) + margin})
-                if (rank > base && rank < base + holds) points.push_back(cell.at((rank - base) / holds));
+                if (rank > base && rank < base + holds)
+                    points.push_back(cell.at((rank - base) / holds));
         std::sort(points.begin() + before, points.end());
     }
 };
 
-inline void solve_ranks(const Symbol& symbol, int64_t n, const Output& output, const unsigned char* stop) {
+inline void solve_ranks(const Symbol& symbol, int64_t n, const Output& output,
+                        const unsigned char* stop) {
     RankSolver(symbol, n, output, {stop}).run();
 }
 
@@ -211,7 +224,8 @@ inline void count_levels(const Symbol& symbol, int64_t n, const WideReal* levels
     ExactCount exact(symbol, n, false, {stop});
     for (int64_t first = 0; first < total; first += WIDTH) {
         WideLanes x;
-        for (int lane = 0; lane < WIDTH; lane++) set_lane(x, lane, levels[min(first + lane, total - 1)]);
+        for (int lane = 0; lane < WIDTH; lane++)
+            set_lane(x, lane, levels[min(first + lane, total - 1)]);
         Reading reading = exact.read(x);
         for (int lane = 0; lane < min<int64_t>(WIDTH, total - first); lane++)
             for (int parity = 0; parity < 2; parity++)

@@ -21,13 +21,15 @@ struct Winding {
     INLINE void multiply(ComplexLanes factor) {
         value = value * factor;
         Mask crossed = value.re < 0.0;
-        half_turns = half_turns + select(crossed, select(factor.im < 0.0, Lanes(-1.0), Lanes(1.0)), 0.0);
+        half_turns =
+            half_turns + select(crossed, select(factor.im < 0.0, Lanes(-1.0), Lanes(1.0)), 0.0);
         value = select(crossed, -value, value);
     }
     INLINE void rescale() { value = scaled(value, power_of_two(-exponent_of(size(value)))); }
     // In units of pi.
     Lanes angle() const {
-        return half_turns + each_lane([&](int lane) { return argument(lane_of(value, lane)) / PI; });
+        return half_turns +
+               each_lane([&](int lane) { return argument(lane_of(value, lane)) / PI; });
     }
 };
 
@@ -38,7 +40,8 @@ Cx<R> slow_weight(const Modes& modes, int j) {
     Product<R> above, below;
     for (int u = 0; u < modes.m; u++) {
         WideComplexLanes a = modes.symbol.a[u];
-        Cx<R> first = rounded_sum<R>(a, -s) * rounded_sum<R>(modes.s[u], s), second = rounded_sum<R>(a, s);
+        Cx<R> first = rounded_sum<R>(a, -s) * rounded_sum<R>(modes.s[u], s),
+              second = rounded_sum<R>(a, s);
         if (u != j) second = second * rounded_sum<R>(modes.s[u], -s);
         above.multiply(first, 2 * u + 1);
         below.multiply(second, 2 * u + 1);
@@ -47,7 +50,9 @@ Cx<R> slow_weight(const Modes& modes, int j) {
 }
 
 template <class R>
-INLINE Cx<R> z_of(Cx<R> s) { return (1.0 - s) / (1.0 + s); }
+INLINE Cx<R> z_of(Cx<R> s) {
+    return (1.0 - s) / (1.0 + s);
+}
 
 template <class R>
 class Scattering {
@@ -122,7 +127,8 @@ public:
     INLINE ComplexLanes count(Lanes theta, Lanes& below) const {
         Lanes whole = nearest(theta);
         Winding winding{small_turn<6>(whole - theta)};
-        winding.value.re = max(winding.value.re, 0.0);  // the short series dips below zero at the ends
+        winding.value.re =
+            max(winding.value.re, 0.0);  // the short series dips below zero at the ends
         for (int i = 0; i < k; i++) winding.multiply(head(pivots[i]));
         below = whole - winding.half_turns;
         return winding.value;
@@ -145,11 +151,13 @@ public:
         for (int i = 0; i < order; i++) {
             difference += argument(lane_of(head(pivots[i]), lane));
             for (int j = 0; j < order; j++) {
-                auto entry = lane_of(cauchy[start(max(i, j)) + min(i, j)], lane) * lane_of(rho[j], lane);
+                auto entry =
+                    lane_of(cauchy[start(max(i, j)) + min(i, j)], lane) * lane_of(rho[j], lane);
                 block.push_back(scaled(entry, sign) + double(i == j));
             }
         }
-        for (const auto& value : small_eigenvalues(block, order, stop)) difference -= argument(head(value));
+        for (const auto& value : small_eigenvalues(block, order, stop))
+            difference -= argument(head(value));
         return 2 * std::round(difference / (2 * PI));
     }
 

@@ -31,16 +31,18 @@ struct Cell {
 struct Output {
     int64_t first, last;
     double shift, scale;
-    double* values;        // [last - first]
+    double* values;         // [last - first]
     signed char* parities;  // [last - first]: 0 even, 1 odd
-    double* levels;        // null, or [last - first, 3]: the two parts of x, and x - edge
+    double* levels;         // null, or [last - first, 3]: the two parts of x, and x - edge
 
     double wanted(const Cell& cell) const {
         return min(cell.high.rank(), double(last)) - max(cell.low.rank(), double(first));
     }
 
     template <class T>
-    INLINE T value(WideReal edge, T v) const { return (madd(v, abs(v), edge.lo) + edge.hi) * scale + shift; }
+    INLINE T value(WideReal edge, T v) const {
+        return (madd(v, abs(v), edge.lo) + edge.hi) * scale + shift;
+    }
 
     INLINE void put(int64_t rank, WideReal edge, double v, int parity) const {
         if (rank < first || rank >= last) return;
@@ -157,7 +159,8 @@ private:
             if (i == 0 || owners[i] != owners[i - 1]) rest = *owners[i];
             Probe& probe = probes[i % WIDTH];
             for (int parity = 0; parity < 2; parity++) {
-                double count = std::clamp(probe.count[parity], rest.low.count[parity], rest.high.count[parity]);
+                double count = std::clamp(probe.count[parity], rest.low.count[parity],
+                                          rest.high.count[parity]);
                 if (count == probe.count[parity]) continue;
                 source.contradicted(rest, probe.value[parity]);
                 probe.count[parity] = count;
@@ -165,7 +168,8 @@ private:
             }
             if (probe.rank() > rest.low.rank()) next.push_back({rest.low, probe, rest.edge});
             rest.low = probe;
-            if ((i + 1 == total || owners[i + 1] != owners[i]) && rest.holds() > 0) next.push_back(rest);
+            if ((i + 1 == total || owners[i + 1] != owners[i]) && rest.holds() > 0)
+                next.push_back(rest);
         }
     }
 
@@ -182,12 +186,12 @@ private:
         if (n_waiting == 0) return;
         for (int lane = n_waiting; lane < WIDTH; lane++)
             waiting[lane] = waiting[0], parities[lane] = parities[0];
-        Lanes roots = source.solve(
-            waiting, each_lane([&](int l) { return 1.0 - 2 * parities[l]; }),
-            each_lane([&](int l) { return waiting[l].low.v; }),
-            each_lane([&](int l) { return waiting[l].high.v; }),
-            each_lane([&](int l) { return waiting[l].low.value[parities[l]]; }),
-            each_lane([&](int l) { return waiting[l].high.value[parities[l]]; }));
+        Lanes roots =
+            source.solve(waiting, each_lane([&](int l) { return 1.0 - 2 * parities[l]; }),
+                         each_lane([&](int l) { return waiting[l].low.v; }),
+                         each_lane([&](int l) { return waiting[l].high.v; }),
+                         each_lane([&](int l) { return waiting[l].low.value[parities[l]]; }),
+                         each_lane([&](int l) { return waiting[l].high.value[parities[l]]; }));
         for (int lane = 0; lane < n_waiting; lane++) {
             const Cell& cell = waiting[lane];
             int64_t rank = int64_t(cell.low.rank());

@@ -166,7 +166,8 @@ private:
         std::vector<WideReal> found;
         for (size_t i = 0; i < points.size(); i++) {
             const WideComplex& t = points[i];
-            if (!(radii[i] < INF)) throw Inaccurate("the extremes of the spectral density did not settle");
+            if (!(radii[i] < INF))
+                throw Inaccurate("the extremes of the spectral density did not settle");
             // A zero that rounding cannot tell from 0 or infinity repeats an end of the circle.
             if (t.re.hi > radii[i] && abs(t.im.hi) <= 4 * degree * radii[i]) found.push_back(t.re);
         }

@@ -139,7 +139,7 @@ class RationalSymbol:
         return self.shift + scale * kernel.edges[0][0], self.shift + scale * kernel.edges[-1][0]
 
     def limits(self) -> tuple[float, float] | None:
-        """`bounds`, with a least value of zero where only rounded coefficients keep it from that."""
+        """`bounds`, with a least value of zero if only rounded coefficients keep it from that."""
         if not self.stationary:
             return None
         low, high = self.bounds()

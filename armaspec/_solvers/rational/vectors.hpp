@@ -1,6 +1,7 @@
 // Eigenvectors in closed form: Trench (1987), (38), in the letters of symbol.hpp.
 // With y a null vector of I +- K,
-//   u_i = sum_j y_j prod_u (a_u - s_j) / ((1 + s_j) prod_{u != j} (s_u - s_j)) (z_j^i +- z_j^(n-1-i)).
+//   u_i = sum_j y_j prod_u (a_u - s_j) / ((1 + s_j) prod_{u != j} (s_u - s_j)) (z_j^i +-
+//   z_j^(n-1-i)).
 // The sum is formed in wide arithmetic: its terms cancel where modes are close.
 #pragma once
 
@@ -33,13 +34,16 @@ public:
             int spare = backwards ? int(blocks * WIDTH - half) : 0;
             auto fill = [&](int skipped) {
                 for (int lane = 0; lane < WIDTH; lane++) {
-                    set_lane(term, backwards ? WIDTH - 1 - lane : lane, lane < skipped ? WideComplex(0.0) : start);
+                    set_lane(term, backwards ? WIDTH - 1 - lane : lane,
+                             lane < skipped ? WideComplex(0.0) : start);
                     if (lane >= skipped) start = start * z;
                 }
             };
             for (int64_t block = 0; block < length; block++) {
-                if (block < 2) fill(block ? 0 : spare);
-                else term = term * stride;
+                if (block < 2)
+                    fill(block ? 0 : spare);
+                else
+                    term = term * stride;
                 WideComplexLanes& entry = total[backwards ? blocks - 1 - block : block];
                 entry = entry + term;
             }
@@ -68,8 +72,8 @@ private:
 
 // out: [2 * multiplicity, ceil(n/2)], the real and imaginary parts of the leading halves of
 // unnormalised complex eigenvectors.
-inline void eigenvector_halves(const Symbol& symbol, int64_t n, WideReal level, int parity, int multiplicity,
-                               double* out, const unsigned char* stop) {
+inline void eigenvector_halves(const Symbol& symbol, int64_t n, WideReal level, int parity,
+                               int multiplicity, double* out, const unsigned char* stop) {
     const int m = symbol.m;
     const double sign = 1 - 2 * parity;
     Modes modes(symbol);
@@ -80,9 +84,11 @@ inline void eigenvector_halves(const Symbol& symbol, int64_t n, WideReal level, 
     std::vector<WideComplex> s(m), rho(k), matrix(size_t(k) * k);
     for (int j = 0; j < m; j++) s[j] = lane_of(modes.s[j], 0);
     for (int j = 0; j < k; j++)
-        rho[j] = times(lane_of(slow_weight<WideLanes>(modes, j), 0) * power(z_of(s[j]), n), WideReal(sign));
+        rho[j] = times(lane_of(slow_weight<WideLanes>(modes, j), 0) * power(z_of(s[j]), n),
+                       WideReal(sign));
     for (int i = 0; i < k; i++)
-        for (int j = 0; j < k; j++) matrix[size_t(i) * k + j] = rho[j] / (s[i] + s[j]) + double(i == j);
+        for (int j = 0; j < k; j++)
+            matrix[size_t(i) * k + j] = rho[j] / (s[i] + s[j]) + double(i == j);
     auto basis = null_space(matrix, k, multiplicity, {stop});
 
     std::vector<WideComplex> factors(m);

@@ -1,0 +1,121 @@
+"""Frequency estimators beside the Cramér-Rao bound, and false alarms in noise alone."""
+
+import time
+import warnings
+
+import numpy as np
+from common import ratio, table, timed
+from scipy import linalg, signal
+
+import armaspec as ams
+
+TRIALS = 200
+# samples, frequencies, amplitudes, innovation s.d., AR(1) coefficient of the noise
+CASES = {
+    "One tone, 10 dB": (100, [0.2], [1], 0.22, 0),
+    "One tone, 0 dB": (1000, [0.2], [1], 0.7, 0),
+    "Half a bin apart, 30 dB": (100, [0.2, 0.205], [1, 1], 0.022, 0),
+    "Three in red noise": (100, [0.1, 0.22, 0.37], [1, 0.5, 0.25], 0.16, 0.7),
+    "A weak tone in 64 samples": (64, [0.05, 0.44], [1, 0.4], 0.2, -0.5),
+}
+NOISES = {
+    "White": [1],
+    "AR(1), 0.95": [1, -0.95],
+    "Resonance, radius 0.9": [1, -1.8 * np.cos(0.6), 0.81],
+    "Resonance, radius 0.97": [1, -1.94 * np.cos(1.5), 0.97**2],
+}
+
+
+def eigenvectors(x):
+    """Of the forward-backward covariance of order min(N/3, 100), ascending."""
+    windows = np.lib.stride_tricks.sliding_window_view(x - x.mean(), min(len(x) // 3, 100))
+    covariance = windows.T @ windows
+    return linalg.eigh(covariance + covariance[::-1, ::-1])[1]
+
+
+def root_music(x, k):
+    noise = eigenvectors(x)[:, : -2 * k]
+    projector = noise @ noise.T
+    roots = np.roots([projector.trace(lag) for lag in range(1 - len(noise), len(noise))])
+    roots = roots[(abs(roots) < 1) & (roots.imag > 0)]
+    return np.angle(roots[np.argsort(-abs(roots))[:k]]) / (2 * np.pi)
+
+
+def esprit(x, k):
+    basis = eigenvectors(x)[:, -2 * k :]
+    angles = np.angle(linalg.eigvals(linalg.lstsq(basis[:-1], basis[1:])[0]))
+    return np.sort(abs(angles))[::2] / (2 * np.pi)
+
+
+def periodogram(x, k):
+    frequencies, power = signal.periodogram(x, nfft=64 * len(x))
+    peaks = signal.find_peaks(power)[0]
+    return frequencies[peaks[np.argsort(-power[peaks])[:k]]]
+
+
+ESTIMATORS = {
+    "fit_harmonics": lambda x, k: ams.fit_harmonics(x, k).frame.frequency,
+    "pisarenko": lambda x, k: ams.pisarenko(x, k).frame.frequency,
+    "Root-MUSIC": root_music,
+    "ESPRIT": esprit,
+    "Periodogram": periodogram,
+}
+
+
+def noise(rng, ar, n):
+    return signal.lfilter([1], ar, rng.standard_normal(n + 300))[300:]
+
+
+def accuracy():
+    seconds = dict.fromkeys(ESTIMATORS, 0.0)
+    for name, (n, frequencies, amplitudes, sd, phi) in CASES.items():
+        rng, t, k = np.random.default_rng(0), np.arange(n), len(frequencies)
+        precision = ams.precision(ams.RationalGenerator.from_arma([1, -phi], sigma2=sd**2), n)
+        scores, covered = {label: [] for label in ESTIMATORS}, []
+        for _ in range(TRIALS):
+            angles = 2 * np.pi * (np.outer(t, frequencies) + rng.random(k))
+            x = np.cos(angles) @ amplitudes + sd * noise(rng, [1, -phi], n)
+            slopes = 2 * np.pi * t[:, None] * np.sin(angles) * amplitudes
+            jacobian = np.c_[slopes, np.sin(angles), np.cos(angles), np.ones(n)]
+            bound = np.sqrt(np.diag(linalg.inv(jacobian.T @ (precision @ jacobian)))[:k])
+            for label, estimator in ESTIMATORS.items():
+                start = time.perf_counter()
+                found = np.append(estimator(x, k), 0)
+                seconds[label] += time.perf_counter() - start
+                scores[label].append(abs(found[:, None] - frequencies).min(axis=0) / bound)
+            fit = ams.fit_harmonics(x, k).frame
+            covered.append(abs(fit.frequency - frequencies) < 1.96 * fit.frequency_se)
+        errors = [np.sqrt(np.mean(np.square(each))) for each in scores.values()]
+        yield (
+            name,
+            n,
+            *(f"{e:.2f}" if e < 10 else ratio(e) for e in errors),
+            f"{np.mean(covered):.0%}",
+        )
+    yield "Time over ESPRIT's", "", *(ratio(s / seconds["ESPRIT"]) for s in seconds.values()), ""
+
+
+def false_alarms():
+    for name, ar in NOISES.items():
+        rng = np.random.default_rng(0)
+        found = (
+            [not ams.fit_harmonics(noise(rng, ar, n)).frame.empty for _ in range(TRIALS)]
+            for n in (40, 100, 400)
+        )
+        yield name, *(f"{np.mean(each):.1%}" for each in found)
+
+
+def scaling():
+    for n in (10**4, 10**5, 10**6):
+        x = np.cos(np.outer(np.arange(n), [0.3, 1.1])) @ [1, 0.5]
+        x += noise(np.random.default_rng(0), [1, -0.7], n)
+        mine = timed(lambda x=x: ams.fit_harmonics(x))[0]
+        yield f"{n:,}", f"{mine:.2g} s", ratio(mine / timed(lambda x=x: signal.periodogram(x))[0])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ams.ModelFitWarning)
+    header = ["Case", "N", *ESTIMATORS, "95% coverage"]
+    table("Frequency RMSE over the Cramér-Rao bound", header, accuracy())
+    table("Series with a false tone", ["Noise", "N = 40", "N = 100", "N = 400"], false_alarms())
+    table("Two tones, number unknown", ["N", "Time", "Over a periodogram"], scaling())

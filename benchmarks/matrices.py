@@ -1,0 +1,70 @@
+"""General symmetric Toeplitz matrices and non-normal bands beside LAPACK."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from common import DOCS, ratio, table, timed, wants_pictures
+from scipy import linalg, spatial
+
+import armaspec as ams
+
+
+def grcar(n):
+    return ams.BandToeplitz([1, -1], [1, 1, 1, 1], n)
+
+
+def smallest_pairs(n=4096):
+    noise = np.random.default_rng(0).standard_normal(4 * n)
+    arma = ams.RationalGenerator.from_arma([1, -1.47, 0.755], [1, -0.154])
+    matrices = {
+        "Sample covariance": ams.SymmetricToeplitz.from_data(
+            np.cos(0.4 * np.arange(4 * n)) + noise, n
+        ),
+        "ARMA(2,1) lags": ams.SymmetricToeplitz(arma.autocovariance(n)),
+        "Singular (one tone)": ams.SymmetricToeplitz(np.cos(0.4 * np.arange(n))),
+    }
+    for name, matrix in matrices.items():
+        mine, (values, vectors) = timed(lambda m=matrix: ams.smallest_eigenpairs(m))
+        theirs, _ = timed(lambda m=matrix: linalg.eigh(m.toarray(), subset_by_index=(0, 0)))
+        residual = linalg.norm(matrix @ vectors - vectors * values.eigenvalue.item())
+        norm = ams.eigenvalues(matrix, subset_by_index=(n - 1, n - 1)).eigenvalue.item()
+        yield name, ratio(theirs / mine), f"{residual / norm:.0e}"
+
+
+def bands():
+    wide = np.random.default_rng(0).standard_normal((2, 20))
+    matrices = {
+        "Grcar, n = 2000": grcar(2000),
+        "Class H, degrees 2 and 1, n = 2000": ams.HMatrix([1, -0.75, 0.375], [1, 0.25], 2000),
+        "41 random diagonals, n = 400": ams.BandToeplitz([0, *wide[0]], [0, *wide[1]], 400),
+    }
+    for name, matrix in matrices.items():
+        mine, values = timed(lambda m=matrix: ams.eigenvalues(m).eigenvalue.to_numpy())
+        theirs, lapack = timed(lambda m=matrix: linalg.eigvals(m.toarray()))
+        points = (np.c_[z.real, z.imag] for z in (lapack, values))
+        yield name, ratio(theirs / mine), f"{spatial.distance.directed_hausdorff(*points)[0]:.0e}"
+
+
+def picture(n=400):
+    figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+    lapack, values = (
+        linalg.eigvals(grcar(n).toarray().T),
+        ams.eigenvalues(grcar(n)).eigenvalue.to_numpy(),
+    )
+    ax.plot(lapack.imag, lapack.real, "x", ms=3, color="C3", label="LAPACK, on the transpose")
+    ax.plot(values.imag, values.real, ".", ms=3, color="C0", label="armaspec")
+    ax.set(
+        xlabel="imaginary part", ylabel="real part", title=f"The Grcar matrix, n = {n}", aspect=1
+    )
+    figure.legend(loc="outside lower center", ncols=2)
+    figure.savefig(DOCS / "grcar.png", dpi=90)
+
+
+if __name__ == "__main__":
+    pictures = wants_pictures(__doc__)
+    header = ["Sequence", "Faster than eigh", "Residual over norm"]
+    table("The smallest eigenpair, n = 4096", header, smallest_pairs())
+    table(
+        "All eigenvalues", ["Matrix", "Faster than eigvals", "Distance of LAPACK's values"], bands()
+    )
+    if pictures:
+        picture()

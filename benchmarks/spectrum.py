@@ -1,0 +1,172 @@
+"""The spectrum of ARMA covariance matrices beside its peers: time, error and memory."""
+
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+from common import DOCS, ratio, table, timed, wants_pictures
+from scipy import linalg, signal
+from scipy.sparse import linalg as sparse_linalg
+
+import armaspec as ams
+from armaspec._solvers.wide_dense import WideDenseProblem
+
+
+def seasonal(ar, ma, period):
+    """The lag polynomials of (1, 1)(1, 1) from two AR and two MA coefficients."""
+    gap = np.zeros(period - 1)
+    return np.convolve([1, -ar[0]], [1, *gap, -ar[1]]), np.convolve([1, ma[0]], [1, *gap, ma[1]])
+
+
+SUNSPOT_AR9 = [1, -1.1649, 0.4054, 0.1665, -0.1498, 0.0946, -0.0049, -0.0505, 0.0864, -0.2535]
+MODELS = {
+    "ARMA(1,1)": ([1, -0.7], [1, 0.3]),
+    "ARMA(2,1), a peak": ([1, -1.47, 0.755], [1, -0.154]),
+    "AR(9)": (SUNSPOT_AR9, [1]),
+    "SARMA (1,1)(1,1)12": seasonal((0.6, 0.9), (0.3, -0.5), 12),
+}
+BANDED = {"MA(2), unit roots": ([1], [1, -2, 1])}
+LONG = {
+    "SARMA (1,1)(1,1)52": seasonal((0.6, 0.9), (0.3, -0.5), 52),
+    "MA(60)": ([1], np.r_[1, np.random.default_rng(0).normal(0, 0.05, 60)]),
+    "SARMA (1,1)(1,1)365": seasonal((0.6, 0.9), (0.3, -0.5), 365),
+}
+# Linux's high-water mark, which unlike getrusage's does not carry over from the parent process.
+PEAK_MEMORY = """
+import armaspec as ams
+def peak():
+    return 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+model = ams.RationalGenerator.from_arma({}, {})
+ams.eigenvalues(model, 1000)
+before = peak()
+size = ams.eigenvalues(model, 10**7).memory_usage().sum()
+print((peak() - before) / size)
+"""
+
+
+def own(model, n, **options):
+    """From the coefficients to the frame."""
+    return ams.eigenvalues(ams.RationalGenerator.from_arma(*model), n, **options).eigenvalue
+
+
+def lags(model, n):
+    return ams.RationalGenerator.from_arma(*model).autocovariance(n).to_numpy()
+
+
+def dense(model, n):
+    return linalg.eigvalsh(linalg.toeplitz(lags(model, n)))
+
+
+def szego(model, n):
+    angles = np.pi * np.arange(1, n + 1) / (n + 1)
+    return np.sort(abs(signal.freqz(model[1], model[0], angles)[1]) ** 2)
+
+
+def banded(model, n):
+    """The covariance of a pure MA, or the inverse of that of a pure AR."""
+    if len(model[0]) == 1:
+        return linalg.eigvals_banded(np.tile(lags(model, len(model[1]))[:, None], n), lower=True)
+    inverse = ams.precision(ams.RationalGenerator.from_arma(*model), n).tosparse()
+    bands = [np.pad(inverse.diagonal(-k), (0, k)) for k in range(len(model[0]))]
+    return 1 / linalg.eigvals_banded(bands, lower=True)[::-1]
+
+
+def lanczos(model, n):
+    """Both extremes by eigsh with FFT products; NaN where it does not converge."""
+    operator = sparse_linalg.aslinearoperator(ams.SymmetricToeplitz(lags(model, n)))
+    ends = []
+    for which in ("SA", "LA"):
+        try:
+            options = {
+                "which": which,
+                "ncv": 40,
+                "maxiter": 500,
+                "tol": 1e-10,
+                "v0": np.cos(np.arange(n) ** 2),
+            }
+            ends.append(sparse_linalg.eigsh(operator, 1, **options)[0][0])
+        except sparse_linalg.ArpackNoConvergence:
+            ends.append(np.nan)
+    return np.array(ends)
+
+
+def error(found, exact):
+    worst = abs(np.asarray(found) / np.asarray(exact) - 1).max()
+    return "fails" if np.isnan(worst) else f"{worst:.0e}"
+
+
+def targets():
+    for name, model in MODELS.items():
+        memory = PEAK_MEMORY.format(*(np.asarray(part).tolist() for part in model))
+        peak = subprocess.run([sys.executable, "-P", "-c", memory], capture_output=True)
+        mine = {n: timed(lambda m=model, n=n: own(m, n), 2)[0] for n in (300, 4000, 10**6, 10**7)}
+        ten = [
+            timed(lambda m=model, n=n: own(m, n, subset_by_index=(0, 9)))[0] for n in (1e4, 1e12)
+        ]
+        yield (
+            name,
+            ratio(timed(lambda m=model: dense(m, 4000))[0] / mine[4000]),
+            ratio(mine[10**6] / timed(lambda m=model: szego(m, 10**6))[0]),
+            ratio(mine[300] / timed(lambda m=model: dense(m, 300))[0]),
+            ratio(ten[1] / ten[0]),
+            f"{mine[10**7] / mine[10**6]:.1f}",
+            f"{float(peak.stdout or np.nan):.1f}",
+        )
+
+
+def peers(n=4000):
+    for name, model in (MODELS | BANDED | LONG).items():
+        # The reference is a dense Householder solve in 31 digits, which uses no determinant.
+        symbol = ams.RationalGenerator.from_arma(*model)._symbol
+        exact = WideDenseProblem(symbol.wide_lags(n), None).solve(0, n).values
+        seconds, values = timed(lambda m=model: own(m, n))
+        row = [name, f"{1000 * seconds:,.1f} ms; {error(values, exact)}"]
+        for peer in (dense, lambda m, n: own(m, n, method="dense"), banded, lanczos, szego):
+            if peer is banded and min(map(len, model)) > 1:
+                row.append("")
+                continue
+            theirs, values = timed(lambda m=model, peer=peer: peer(m, n))
+            wanted = exact[[0, -1]] if peer is lanczos else exact
+            row.append(f"{ratio(theirs / seconds)}×; {error(values, wanted)}")
+        yield row
+
+
+def long_seasons(n=10**5):
+    for name, model in list(LONG.items())[:2]:
+        (mine, values), (theirs, approximate) = (
+            timed(lambda f=f, m=model: f(m, n)) for f in (own, szego)
+        )
+        yield name, f"{mine:.2g} s", ratio(mine / theirs), error(approximate, values)
+
+
+def picture():
+    figure, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
+    methods = {
+        "armaspec, all": (own, 7),
+        "armaspec, ten smallest": (lambda m, n: own(m, n, subset_by_index=(0, 9)), 7),
+        "eigvalsh": (dense, 3.5),
+        "dense even/odd": (lambda m, n: own(m, n, method="dense"), 3.5),
+        "Szegő's approximation": (szego, 7),
+    }
+    for ax, name in zip(axes, list(MODELS)[1::2], strict=True):
+        for label, (method, top) in methods.items():
+            orders = (10 ** np.arange(2, top + 0.1, 0.5)).astype(int)
+            times = [timed(lambda f=method, n=n, m=MODELS[name]: f(m, n), 0.3)[0] for n in orders]
+            ax.loglog(orders, times, ".-" if "armaspec" in label else ".--", label=label)
+        ax.set(xlabel="n", title=name)
+    axes[0].set_ylabel("seconds")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
+    figure.savefig(DOCS / "time_against_n.png", dpi=90)
+
+
+if __name__ == "__main__":
+    pictures = wants_pictures(__doc__)
+    header = ["Model", "Faster than eigvalsh, n = 4000", "Time over Szegő, n = 10^6"]
+    header += ["Time over eigvalsh, n = 300", "Ten eigenvalues, 10^12 over 10^4"]
+    table("Ratios", [*header, "Time, 10^7 over 10^6", "Peak memory over result"], targets())
+    header = ["Model", "armaspec", "eigvalsh", "Dense even/odd", "eigvals_banded", "eigsh", "Szegő"]
+    table("n = 4000: time over armaspec's; largest relative error", header, peers())
+    table("n = 100,000", ["Model", "armaspec", "Over Szegő", "Szegő's error"], long_seasons())
+    if pictures:
+        picture()

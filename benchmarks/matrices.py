@@ -45,7 +45,7 @@ def bands():
 
 
 def picture(n=400):
-    figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+    figure, ax = plt.subplots(figsize=(7, 4.6), layout="constrained")
     lapack, values = (
         linalg.eigvals(grcar(n).toarray().T),
         ams.eigenvalues(grcar(n)).eigenvalue.to_numpy(),

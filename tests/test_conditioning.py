@@ -102,6 +102,11 @@ def test_the_interval_shrinks_to_the_estimate_with_its_covariance(sunspots, opti
     assert_allclose([row.condition_lower, row.condition_upper], row.condition_number, rtol=1e-5)
 
 
+def test_the_interval_reaches_one_for_white_noise():
+    fit = AutoReg(np.random.default_rng(0).standard_normal(300), 2).fit()
+    assert ams.conditioning(fit).condition_lower.item() == 1
+
+
 def test_the_interval_is_seeded_and_optional(sunspot_fit):
     first, again, other = (ams.conditioning(sunspot_fit, seed=seed) for seed in (1, 1, 2))
     pd.testing.assert_frame_equal(first, again)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from .._errors import NotStationaryError
 from .._matrices.generator import RationalGenerator
@@ -44,6 +44,9 @@ def interval_columns(
                 conditions[row] = [extremes(drawn, n).condition for n in orders]
         bounds[0] = np.quantile(conditions, alpha / 2, axis=0, method="lower")
         bounds[1] = np.quantile(conditions, 1 - alpha / 2, axis=0, method="higher")
+        # No draw is exactly white noise, where the condition number has its least value.
+        if _may_be_white(estimates, alpha) and not generator._arma.noise_variance:
+            bounds[0] = 1
         share, note = outside / count, ""
         if outside:
             note = f"{share:.1%} of the parameter draws are not stationary, and count as infinite."
@@ -53,6 +56,15 @@ def interval_columns(
         "nonstationary_share": share,
         "interval_note": note,
     }
+
+
+def _may_be_white(estimates: Estimates, alpha: float) -> bool:
+    """Whether Wald's test at this level lets all the AR and MA coefficients be zero."""
+    values = estimates.values[: sum(map(len, estimates.lags))]
+    covariance = estimates.covariance[: len(values), : len(values)]
+    if not len(values) or values[np.diag(covariance) == 0].any():
+        return False
+    return bool(values @ np.linalg.pinv(covariance) @ values < chdtri(len(values), alpha))
 
 
 def _draws(estimates: Estimates, count: int, seed: Any) -> np.ndarray:

@@ -60,13 +60,6 @@ INLINE V add_product(V c, V a, V b) {
         return c + a * b;
 }
 
-template <class V>
-INLINE V across_lanes(V value) {
-    auto total = lane_of(value, 0);
-    for (int lane = 1; lane < WIDTH; lane++) total = total + lane_of(value, lane);
-    return total;
-}
-
 // lags: [n], at most about 1 in size. The pass ends early, with no logarithms, once it is certain
 // that more than `most` eigenvalues lie below x.
 // vector: null, or [n] to be replaced by (T - x I)^-1 times itself.
@@ -133,12 +126,12 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
             V weight = 0.0;
             for (i = 0; i <= j; i += WIDTH)
                 weight = add_product(weight, b.load(start + i), rhs.load(i));
-            weight = across_lanes(weight) / error;
+            weight = V(across_lanes(weight)) / error;
             for (i = 0; i <= j; i += WIDTH)
                 solution.store(i, add_product(solution.load(i), weight, b.load(start + i)));
         }
         if (j + 1 == n) break;
-        growth = max(growth, sum(energy));
+        growth = max(growth, across_lanes(energy));
         V delta = across_lanes(first + second), even = error + delta, odd = error - delta;
         record(even, j + 2, 0), record(odd, j + 2, 1);
         if (sweep.counts[0] + sweep.counts[1] > most && j + 2 < n) {

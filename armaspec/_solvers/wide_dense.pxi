@@ -2,7 +2,7 @@ cdef extern from "wide_dense.hpp" nogil:
     void c_tridiagonalize "armaspec::tridiagonalize"(
         const WideReal*, int, int, WideReal*, const unsigned char*
     ) except +
-    void c_bisect_values "armaspec::bisect_values"(
+    void c_refine_values "armaspec::refine_values"(
         const WideReal*, int, double*, double, double, const unsigned char*
     ) except +
 
@@ -18,7 +18,7 @@ def tridiagonalize(const double[:, ::1] lags, int parity, const unsigned char[::
     return form
 
 
-def bisect_values(
+def refine_values(
     const double[:, ::1] form,
     double[::1] values,
     double error,
@@ -28,6 +28,6 @@ def bisect_values(
     """Refine in place the eigenvalues of a form from `tridiagonalize`."""
     require(form.shape[0] == values.shape[0] > 0 and form.shape[1] == 4 and floor > 0)
     with nogil:
-        c_bisect_values(
+        c_refine_values(
             <const WideReal*>&form[0, 0], form.shape[0], &values[0], error, floor, &stop[0]
         )

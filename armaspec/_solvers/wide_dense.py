@@ -16,7 +16,8 @@ _RESOLUTION = 1e-31  # of the norm
 
 
 def wide_dense_seconds(n: int) -> float:
-    return 3e-4 + 1e-7 * n**2 + 2e-10 * n**3
+    """A rough time on one thread."""
+    return 1.5e-4 + 2.5e-8 * n**2 + 1.1e-10 * n**3
 
 
 class WideDenseProblem(DenseProblem):
@@ -41,7 +42,7 @@ class WideDenseProblem(DenseProblem):
             if len(form) > 1:
                 values = linalg.eigvalsh_tridiagonal(values, np.sqrt(form[1:, 2]))
             error = 8 * EPS * norm * math.sqrt(self.n)
-            kernels.bisect_values(form, values, error, _RESOLUTION * norm / 100, stop)
+            kernels.refine_values(form, values, error, _RESOLUTION * norm / 100, stop)
             values[abs(values) < _RESOLUTION * norm] = 0
             halves[parity] = np.sort(values) * scale
 

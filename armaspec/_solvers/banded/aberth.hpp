@@ -50,7 +50,7 @@ inline void repulsions(const double* real, const double* imaginary, int64_t coun
         for (int lane = 0; j + lane < count; lane++)
             set_lane(rest, lane, Complex(real[j + lane], imaginary[j + lane]));
         add(rest);
-        sums[i] = {sum(running.re) * unit, sum(running.im) * unit};
+        sums[i] = times(across_lanes(running), unit);
         gaps[i] = INF;
         for (int lane = 0; lane < WIDTH; lane++) gaps[i] = min(gaps[i], sqrt(least[lane]) / unit);
     }

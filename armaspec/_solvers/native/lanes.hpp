@@ -89,10 +89,15 @@ INLINE bool any(Mask mask) {
 }
 INLINE bool all(Mask mask) { return !any(~mask); }
 
-INLINE double sum(Lanes x) {
-    double total = 0;
-    for (int lane = 0; lane < WIDTH; lane++) total += x[lane];
-    return total;
+// The sum of the lanes of any type that has them, in pairs so that the additions overlap.
+template <class V>
+INLINE auto across_lanes(const V& x) {
+    decltype(lane_of(x, 0)) parts[WIDTH];
+#pragma GCC unroll 8
+    for (int lane = 0; lane < WIDTH; lane++) parts[lane] = lane_of(x, lane);
+#pragma GCC unroll 8
+    for (int i = WIDTH - 1; i > 0; i--) parts[i & (i - 1)] = parts[i & (i - 1)] + parts[i];
+    return parts[0];
 }
 
 using std::abs;

@@ -200,17 +200,21 @@ class RationalSymbol:
                     "Round its coefficients, or use method='dense'."
                 )
 
-    @cached_property
+    @property
     def variance(self) -> float:
-        return self._leading(1)[0][0] + self.shift
+        return float(self.base._leading[0, 0]) + self.shift
 
     def predictor(self, order: int) -> tuple[Reals, float]:
         """A shorter A, and the factor on C, with which a pure AR keeps its lags up to `order`."""
         terms, variance = short_predictor(self._a_terms, order)
         return np.array(terms), variance / self.a[0] ** 2
 
-    def _leading(self, count: int) -> list[tuple[float, float]]:
-        return leading_terms(self.numerator.c(), self._a_terms, self._factor, count)
+    @cached_property
+    def _leading(self) -> Reals:
+        """The lags up to the degree, after which the recurrence holds, without the shift."""
+        return np.array(
+            leading_terms(self.numerator.c(), self._a_terms, self._factor, self.degree + 1)
+        )
 
     def wide_lags(self, n: int) -> Reals:
         """t_0 .. t_(n-1) as [n, 2] high and low parts."""
@@ -224,7 +228,7 @@ class RationalSymbol:
         if self.stride > 1:
             parts[:, :: self.stride] = self.base._lag_parts(-(-n // self.stride), planes)
             return parts
-        known = np.array(self._leading(min(n, self.degree + 1)))
+        known = self._leading[:n]
         if n > len(known):
             threads.call(
                 lambda stop: kernels.continue_recurrence(self.a, known, parts, stop),

@@ -102,7 +102,7 @@ def test_all_forms_agree(name):
     matrix = pickle.loads(pickle.dumps(MATRICES[name]))
     dense = matrix.toarray()
     x = np.random.default_rng(0).standard_normal((len(dense), 2)) * [1, 1j]
-    assert_array_equal(matrix.tosparse().toarray(), dense)
+    assert_array_equal(matrix.tosparse().toarray(), np.asarray(matrix))
     assert_allclose(matrix @ x, dense @ x, atol=1e-12)
     assert_allclose(aslinearoperator(matrix).H @ x, dense.conj().T @ x, atol=1e-12)
 

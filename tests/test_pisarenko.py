@@ -68,6 +68,12 @@ def test_single_precision_gives_no_spurious_tone():
     assert_tones(ams.pisarenko_from_covariance(lags, 4), [0.1, 0.3], [1, 0.5], 1e-6)
 
 
+def test_sampling_error_gives_no_spurious_tone():
+    x = np.cos(np.arange(4000)) + 0.5 * NOISE[0]
+    found = ams.pisarenko_from_covariance(ams.SymmetricToeplitz.from_data(x, 50), 3)
+    assert_tones(found, [1 / (2 * np.pi)], [0.5], 2e-3)
+
+
 def test_sources(sunspot_fit):
     matrix = ams.SymmetricToeplitz(covariance([0.2], [1], 1, 30))
     assert_tones(ams.pisarenko_from_covariance(matrix, 1), [0.2], [1])

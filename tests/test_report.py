@@ -71,6 +71,14 @@ def test_causes(ar, ma, causes):
     assert list(ams.analyze(sm.tsa.ArmaProcess(ar, ma), 100).findings.index) == causes
 
 
+def test_causes_without_an_ma_polynomial_or_with_noise():
+    assert list(ams.analyze(ams.RationalGenerator([2, -1]), 9).findings.index) == [
+        "over-differencing"
+    ]
+    noisy = ams.RationalGenerator.from_arma([1], [1, -1], noise_variance=1)
+    assert ams.analyze(noisy, 9).findings.empty
+
+
 def test_an_over_differenced_fit_with_dates_and_an_awkward_name():
     noise = np.random.default_rng(0).standard_normal(240)
     months = pd.period_range("2000-01", periods=240, freq="M")

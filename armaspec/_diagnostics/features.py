@@ -16,8 +16,11 @@ _FLAT = 1.001  # a peak must stand this far above the troughs beside it
 
 
 def _polynomials(generator: RationalGenerator) -> dict[str, Reals]:
-    arma = generator._arma
-    return {"ar": generator.a} | ({"ma": np.trim_zeros(arma.ma, "f")} if arma else {})
+    """Without an MA polynomial, z^p C(z) stands in: it has each root and its mirror image."""
+    if generator._arma:
+        return {"ar": generator.a, "ma": np.trim_zeros(generator._arma.ma, "f")}
+    c = generator.c
+    return {"ar": generator.a, "c": np.concatenate([c[:0:-1], c]) if c.any() else np.ones(1)}
 
 
 def _roots(terms: Reals) -> Complexes:
@@ -78,11 +81,10 @@ def _where(found: Complexes) -> str:
 
 def causes(generator: RationalGenerator) -> dict[str, str]:
     """A short name and a sentence or two for each."""
-    terms = _polynomials(generator)
-    ma = terms.get("ma", np.ones(1))
-    ar_roots, ma_roots = _roots(terms["ar"]), _roots(ma)
+    ar, ma = _polynomials(generator).values()
+    ar_roots, ma_roots = _roots(ar), _roots(ma)
     found = {}
-    if len(near := _near_the_circle(terms["ar"], ar_roots)):
+    if len(near := _near_the_circle(ar, ar_roots)):
         advice = "The series may need differencing."
         if _frequency(near[0]) > 1e-9:
             advice = (
@@ -92,7 +94,9 @@ def causes(generator: RationalGenerator) -> dict[str, str]:
             f"A root of {_where(near)} makes a tall, narrow peak in the spectral density, and so "
             f"very large eigenvalues. {advice}"
         )
-    if len(near := _near_the_circle(ma, ma_roots)):
+    # Added white noise fills in the trough that an MA root makes.
+    filled = generator._symbol.shift > _NEAR**2 * abs(generator._symbol.variance)
+    if len(near := _near_the_circle(ma, ma_roots)) and not filled:
         name, advice = "MA root near the unit circle", "A filter may have removed that frequency."
         differencing = generator._arma.differencing.polynomial() if generator._arma else np.ones(1)
         if abs(np.polyval(differencing, near / abs(near))).min() < _NEAR:

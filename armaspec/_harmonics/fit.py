@@ -55,6 +55,8 @@ def fit_harmonics(
     Harmonics
         With `phase`, `frequency_se` and `amplitude_se` in its frame.
     """
+    if np.iscomplexobj(x) and np.asarray(x).imag.any():
+        raise TypeError("fit_harmonics is for real data, and x is complex. Use pisarenko.")
     rate = check_rate(fs)
     terms = _TRENDS.index(_checks.one_of(trend, "trend", _TRENDS))
     order = None if ar_order is None else _checks.whole_number(ar_order, "ar_order", 0)

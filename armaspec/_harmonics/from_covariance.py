@@ -26,13 +26,13 @@ from .result import Harmonics, check_rate, check_tones
 
 
 def pisarenko_from_covariance(
-    autocovariance: Any, n_harmonics: int, *, fs: float | None = None
+    autocovariance_or_source: Any, n_harmonics: int, *, fs: float | None = None
 ) -> Harmonics:
     """Decompose a covariance sequence into tones and white noise.
 
     Parameters
     ----------
-    autocovariance : array_like or source
+    autocovariance_or_source : array_like or source
         The lags r(k) = E[x(t+k) conj x(t)] from k = 0, real or complex; or a model, a
         `RationalGenerator` or a `SymmetricToeplitz`. The first 2 * n_harmonics + 1 lags are used
         (n_harmonics + 1 if complex); more serve to check the fit.
@@ -49,7 +49,7 @@ def pisarenko_from_covariance(
     """
     tones = check_tones(n_harmonics, "n_harmonics")
     check_rate(fs)
-    lags, rounding = _lags(autocovariance, checking_order(2 * tones + 1))
+    lags, rounding, estimated = _lags(autocovariance_or_source, checking_order(2 * tones + 1))
     real = np.isrealobj(lags)
     order = (2 if real else 1) * tones + 1
     if len(lags) < order:
@@ -78,6 +78,10 @@ def pisarenko_from_covariance(
     exact = longer_rank < order < len(lags)
     if exact:
         rank, basis_order = longer_rank, len(lags)
+    elif estimated and len(lags) >= 2 * order:
+        # Sampling error lifts every eigenvalue a little. A tone lifts its own with the order.
+        rank = min(rank, int((longer > 2 * longer[0]).sum()) or rank)
+        basis_order = rank + 1
     used, vectors = spectrum(basis_order)
     noise = max(float(used[: basis_order - rank].mean()), 0.0)
     frequencies = frequencies_of(_zeros(vectors, rank), real)
@@ -92,12 +96,14 @@ def pisarenko_from_covariance(
     return Harmonics(METHOD, frequencies[kept], amplitudes, noise, fs, notes, real=real)
 
 
-def _lags(given: Any, count: int) -> tuple[Array, float]:
-    """Up to `count` lags, and their relative rounding error."""
-    if isinstance(given, list | tuple | np.ndarray | pd.Series | pd.DataFrame):
+def _lags(given: Any, count: int) -> tuple[Array, float, bool]:
+    """Up to `count` lags, their relative rounding error, and whether they may be estimates."""
+    if pd.api.types.is_list_like(given):
         lags = _checks.vector(given, "autocovariance", allow_complex=True)[:count]
-        return lags.astype(complex if np.iscomplexobj(np.asarray(given)) else float), rounding_of(
-            given
+        return (
+            lags.astype(complex if np.iscomplexobj(np.asarray(given)) else float),
+            rounding_of(given),
+            True,
         )
     source = as_source(given)
     if isinstance(source, SymmetricToeplitz):
@@ -107,7 +113,7 @@ def _lags(given: Any, count: int) -> tuple[Array, float]:
             f"A {type(source).__name__} is not a covariance sequence. Pass a model, a "
             "SymmetricToeplitz, or the lags themselves."
         )
-    return source.autocovariance(count).to_numpy(), EPS
+    return source.autocovariance(count).to_numpy(), EPS, isinstance(source, SymmetricToeplitz)
 
 
 def _zeros(vectors: Array, rank: int) -> Array:

@@ -74,6 +74,9 @@ class Matrix(Source):
         check_result_size(self.shape[0] ** 2, "Use `@`, which needs no dense matrix.")
         return self._dense()
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self.toarray(), dtype)
+
     def matvec(self, x: ArrayLike) -> NDArray[Any]:
         """The matrix times a vector, or times each column of a 2-D array."""
         return self._product(self._operand(x))
@@ -92,10 +95,7 @@ class Matrix(Source):
     def _operand(self, x: ArrayLike) -> NDArray[Any]:
         array = np.asarray(x)
         if array.dtype.kind not in "biufc":
-            raise TypeError(
-                f"A matrix multiplies arrays of numbers, not a {type(x).__name__}. For a product "
-                "of two matrices, call .toarray() on the second."
-            )
+            raise TypeError(f"A matrix multiplies arrays of numbers, not a {type(x).__name__}.")
         if array.ndim not in (1, 2) or len(array) != self.shape[0]:
             raise ValueError(
                 f"The matrix has shape {self.shape} and cannot multiply shape {array.shape}. "

@@ -166,7 +166,7 @@ class _Coupled:
         return logs + repeat_log(complex_log(np.array(self._unit)), n)
 
     def _at_critical_point(self, level: Complexes, x: complex) -> complex:
-        """Where zeros of P coincide (40) needs derivatives; its limit from beside serves as well."""
+        """Where zeros of P coincide (40) needs derivatives; its limit from beside serves too."""
         for size in (1e-20, 1e-26):
             nudge = size * self._radius * (0.6 + 0.8j)
             near, far = (self._logs(level, step)[0][0] for step in (nudge, 2 * nudge))

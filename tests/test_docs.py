@@ -1,0 +1,56 @@
+"""The examples run, and the manual's snippets print what it shows."""
+
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import armaspec as ams
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SNIPPET = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
+NUMBER = re.compile(r"\d+\.?\d*(?:e[-+]\d+)?")
+
+
+def words_and_numbers(text):
+    # Neighbours that agree to every printed digit may swap parities when a fit moves slightly.
+    words = re.sub(r"\b(even|odd)\b|={3,}|-{3,}", "", NUMBER.sub(" ", text)).split()
+    return words, [float(number) for number in NUMBER.findall(text)]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if "```python" in page.read_text("utf-8")],
+    ids=lambda page: page.name,
+)
+def test_snippets(page, capsys):
+    names = {}
+    for code, shown in SNIPPET.findall(page.read_text("utf-8")):
+        exec(code, names)
+        words, numbers = words_and_numbers(capsys.readouterr().out)
+        expected_words, expected_numbers = words_and_numbers(shown)
+        assert words == expected_words
+        assert numbers == pytest.approx(expected_numbers, rel=0.01)  # optimisers vary by version
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [("sunspots", "[100000 rows"), ("co2_cycles", "365."), ("pictures", "report.png")],
+)
+def test_examples(name, printed, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    plt.close("all")
+    assert printed in capsys.readouterr().out
+
+
+def test_links_lead_somewhere_and_the_api_page_is_whole():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([\w./]+)[#)]", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+    api = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in ams.__all__ if f"`{name}" not in api] == []

@@ -46,11 +46,13 @@ def near_unit_roots(rng):
 def errors():
     for family in (ordinary, seasonal, near_unit_roots):
         rng, found = np.random.default_rng(0), []
-        for _ in range(MODELS):
+        while len(found) < MODELS:
             model = ams.RationalGenerator.from_arma(*family(rng))
-            symbol, n = model._symbol, int(rng.integers(16, 600))
-            # Householder's method in 31 digits, against the exact count with no fallback.
+            symbol, n = model._symbol, int(rng.integers(16, 1000))
+            # Householder's method in double-double, against the exact count with no fallback.
             exact = WideDenseProblem(symbol.wide_lags(n), None).solve(0, n).values
+            if exact[0] < 1e-13 * exact[-1]:  # beyond what the reference resolves to 1e-15
+                continue
             solved = [RationalProblem(symbol, n, None).solve(0, n).values]
             solved += [ams.eigenvalues(model, n, method=m).eigenvalue for m in ("auto", "dense")]
             found.append([abs(values / exact - 1).max() for values in solved])

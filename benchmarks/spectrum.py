@@ -117,7 +117,7 @@ def targets():
 
 def peers(n=4000):
     for name, model in (MODELS | BANDED | LONG).items():
-        # The reference is a dense Householder solve in 31 digits, which uses no determinant.
+        # The reference is a dense Householder solve in double-double, which uses no determinant.
         symbol = ams.RationalGenerator.from_arma(*model)._symbol
         exact = WideDenseProblem(symbol.wide_lags(n), None).solve(0, n).values
         seconds, values = timed(lambda m=model: own(m, n))

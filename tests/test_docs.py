@@ -27,7 +27,7 @@ def words_and_numbers(text):
     ids=lambda page: page.name,
 )
 def test_snippets(page, capsys):
-    names = {}
+    names = {"__name__": "__main__"}
     for code, shown in SNIPPET.findall(page.read_text("utf-8")):
         exec(code, names)
         words, numbers = words_and_numbers(capsys.readouterr().out)

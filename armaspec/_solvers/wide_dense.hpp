@@ -14,6 +14,25 @@ inline WideReal square_root(WideReal x) {
     return WideReal::ordered_sum(root, (x - WideReal::exact_product(root, root)).hi / (2 * root));
 }
 
+// A sum of products that stays under half of `offset`, a power of two. Holding it as offset + sum
+// puts its high part on a fixed grid, where additions are exact, at a third of the cost of Wide.
+// Its error is relative to the offset and not to the sum.
+struct OffsetSum {
+    Lanes high, low;
+
+    INLINE void add(WideLanes a, WideLanes b) {
+        const Lanes next = madd(a.hi, b.hi, high), taken = next - high;
+        Lanes rest;
+        if constexpr (FUSED) {
+            rest = madd(a.hi, b.hi, -taken);
+        } else {
+            WideLanes product = WideLanes::exact_product(a.hi, b.hi);
+            rest = (product.hi - taken) + product.lo;
+        }
+        high = next, low = low + madd(a.hi, b.lo, madd(a.lo, b.hi, rest));
+    }
+};
+
 // A symmetric matrix that keeps each row up to the end of the lanes that hold its diagonal.
 class LowerRows {
 public:
@@ -25,10 +44,11 @@ private:
     static size_t start(size_t i) { return (i / WIDTH + 1) * (i / WIDTH * WIDTH / 2 + i % WIDTH); }
 };
 
-// lags: [n], at most about 1 in size. form: [h, 2] for the block's order h; each row gets a
+// lags: [n], of a matrix of norm at most 1. form: [h, 2] for the block's order h; each row gets a
 // diagonal entry and the square of the entry to its left.
 inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* form,
                            const unsigned char* stop) {
+    constexpr double OFFSET = 16;
     const int order = parity ? n / 2 : n - n / 2, width = order / WIDTH + 1;
     auto get = [](const WideLanes* row, int j) { return lane_of(row[j / WIDTH], j % WIDTH); };
     auto set = [](WideLanes* row, int j, WideReal x) { set_lane(row[j / WIDTH], j % WIDTH, x); };
@@ -39,52 +59,66 @@ inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* fo
             WideReal entry = lags[std::abs(i - j)] + scaled(lags[n - 1 - i - j], 1.0 - 2 * parity);
             for (int index : {i, j})
                 if (2 * index == n - 1) entry = entry * root_half;
-            set(block[i], j, entry);
+            const double on_grid = (entry.hi + OFFSET) - OFFSET;
+            set(block[i], j, {on_grid, (entry.hi - on_grid) + entry.lo});
         }
     }
-    // Each reflection takes v w' + w v' from the block. That is put off until the pass which
+    // Each reflection adds v w' + w v' to the block. That is put off until the pass which
     // multiplies the block by the next reflection's vector u.
-    std::vector<WideLanes> v(width, 0.0), w(v), u(v), product(v);
-    std::vector<WideReal> row_sums(order);
+    std::vector<WideLanes> v(width, 0.0), w(v), u(v);
+    std::vector<OffsetSum> product(width), along_rows(width);
+    auto updated = [&](WideLanes entry, WideLanes v_i, WideLanes w_i, int j)
+                       __attribute__((always_inline)) {
+                           OffsetSum sum{entry.hi + OFFSET, entry.lo};
+                           sum.add(v_i, w[j]), sum.add(w_i, v[j]);
+                           return WideLanes(sum.high - OFFSET, sum.low);
+                       };
     for (int last = order - 1; last >= 0; last--) {
         StopFlag{stop}.check();
         const int used = last / WIDTH + 1;
-        const WideLanes v_last = get(v.data(), last), w_last = get(w.data(), last);
+        auto before_last = [&](WideLanes x, int j) {
+            return select(lane_numbers() < double(last - j * WIDTH),
+                          WideLanes::exact_sum(x.hi, x.lo), WideLanes(0.0));
+        };
         WideLanes squares = 0.0, weight = 0.0;
         for (int j = 0; j < used; j++) {
-            u[j] = block[last][j] - dot(v_last, w[j], w_last, v[j]);
-            if (j + 1 == used) form[2 * last] = get(u.data(), last);
-            u[j] = select(lane_numbers() < double(last - j * WIDTH), u[j], WideLanes(0.0));
+            u[j] = updated(block[last][j], get(v.data(), last), get(w.data(), last), j);
+            if (j + 1 == used)
+                form[2 * last] = WideReal::exact_sum(u[j].hi[last % WIDTH], u[j].lo[last % WIDTH]);
+            u[j] = before_last(u[j], j);
             squares = squares + u[j] * u[j];
-            product[j] = 0.0;
+            product[j] = {OFFSET, 0.0}, along_rows[j] = {0.0, 0.0};
         }
         const WideReal length = form[2 * last + 1] = across_lanes(squares);
-        // I - u u' / h turns the row into a multiple of its last entry.
-        WideReal inverse_h = 0.0;
+        // I - u u', with u' u = 2, turns the row into a multiple of its last entry.
+        WideReal shrink = 0.0;
         if (length.hi > 1e-200) {
             WideReal corner = get(u.data(), last - 1);
             WideReal shift = scaled(square_root(length), corner.hi < 0 ? -1.0 : 1.0);
             set(u.data(), last - 1, corner + shift);
-            inverse_h = WideReal(1.0) / (length + shift * corner);
+            shrink = WideReal(1.0) / square_root(length + shift * corner);
         }
+        for (int j = 0; j < used; j++) u[j] = u[j] * WideLanes(shrink);
         for (int i = 0; i < last; i++) {
-            const WideLanes left = get(v.data(), i), right = get(w.data(), i),
-                            factor = get(u.data(), i);
-            WideLanes *row = block[i], across = 0.0;
+            const WideLanes v_i = get(v.data(), i), w_i = get(w.data(), i), u_i = get(u.data(), i);
+            WideLanes* row = block[i];
+            OffsetSum across{OFFSET, 0.0};
             for (int j = 0; j <= i / WIDTH; j++) {
-                const WideLanes entry = row[j] = row[j] - dot(left, w[j], right, v[j]);
-                product[j] = product[j] + factor * entry;
-                if (j < i / WIDTH) across = across + entry * u[j];
+                const WideLanes entry = row[j] = updated(row[j], v_i, w_i, j);
+                product[j].add(u_i, entry);
+                if (j < i / WIDTH) across.add(entry, u[j]);
             }
-            row_sums[i] = across_lanes(across);
+            set_lane(along_rows[i / WIDTH].high, i % WIDTH, across_lanes(across.high - OFFSET));
+            set_lane(along_rows[i / WIDTH].low, i % WIDTH, across_lanes(across.low));
         }
-        for (int i = 0; i < last; i++) set(product.data(), i, get(product.data(), i) + row_sums[i]);
         for (int j = 0; j < used; j++) {
-            product[j] = product[j] * WideLanes(inverse_h);
-            weight = weight + u[j] * product[j];
+            w[j] = before_last({(product[j].high - OFFSET) + along_rows[j].high,
+                                product[j].low + along_rows[j].low},
+                               j);
+            weight = weight + u[j] * w[j];
         }
-        const WideLanes half = scaled(across_lanes(weight) * inverse_h, 0.5);
-        for (int j = 0; j < used; j++) v[j] = u[j], w[j] = product[j] - half * u[j];
+        const WideLanes half = scaled(across_lanes(weight), 0.5);
+        for (int j = 0; j < used; j++) v[j] = u[j], w[j] = half * u[j] - w[j];
     }
 }
 

@@ -12,12 +12,11 @@ from .native import kernels
 from .problem import EPS, Reals
 
 MAX_WIDE_ORDER = 8000
-_RESOLUTION = 1e-31  # of the norm
 
 
 def wide_dense_seconds(n: int) -> float:
     """A rough time on one thread."""
-    return 1.5e-4 + 2.5e-8 * n**2 + 1.1e-10 * n**3
+    return 1.5e-4 + 1.5e-8 * n**2 + 6e-11 * n**3
 
 
 class WideDenseProblem(DenseProblem):
@@ -31,26 +30,29 @@ class WideDenseProblem(DenseProblem):
         self._lags, self._workers, self._definite = lags, workers, definite
 
     def _eigenvalues(self) -> list[Reals]:
-        scale = 2.0 ** (math.frexp(abs(self._lags).max())[1] - 1)
+        # The kernel wants a norm of at most 1.
+        scale = 2.0 ** math.frexp(2 * abs(self._lags[:, 0]).sum())[1]
         lags = self._lags / scale
-        norm = 2 * abs(lags[:, 0]).sum() or 1.0
+        resolution = 5e-31 * max(self.n, 20)  # of the norm; errors measure under half of this
         halves = [np.empty(0), np.empty(0)]
 
         def task(parity: int, _end: int, stop: bytearray) -> None:
             form = kernels.tridiagonalize(lags, parity, stop)
             values = form[:, 0].copy()
             if len(form) > 1:
-                values = linalg.eigvalsh_tridiagonal(values, np.sqrt(form[1:, 2]))
-            error = 8 * EPS * norm * math.sqrt(self.n)
-            kernels.refine_values(form, values, error, _RESOLUTION * norm / 100, stop)
-            values[abs(values) < _RESOLUTION * norm] = 0
+                values = linalg.eigvalsh_tridiagonal(
+                    values, np.sqrt(form[1:, 2]), lapack_driver="sterf"
+                )
+            error = 8 * EPS * math.sqrt(self.n)
+            kernels.refine_values(form, values, error, resolution / 100, stop)
+            values[abs(values) < resolution] = 0
             halves[parity] = np.sort(values) * scale
 
         bounds = range(min(self.n, 2) + 1)
         threads.run(task, bounds, wide_dense_seconds(self.n), self._workers, "blocks")
-        if self._definite and np.concatenate(halves).min() < 1e11 * _RESOLUTION * norm * scale:
+        if self._definite and np.concatenate(halves).min() < 1e12 * resolution * scale:
             raise AccuracyError(
-                "The condition number is above 1e20, too much for a dense solve in 31 digits. "
+                "The condition number is too large even for a dense solve in double-double. "
                 "method='dense' gives the eigenvalues to a precision relative to the largest."
             )
         return halves

@@ -18,6 +18,7 @@ from .symbol import RationalSymbol
 
 T = TypeVar("T")
 _MAX_FALLBACK_ORDER = 2000
+_AS_QUICK_AS_LAPACK = 400  # up to this order the double-double dense solve is no slower
 
 
 def symbol_problem(symbol: RationalSymbol, n: int, request: Request) -> HermitianProblem:
@@ -45,7 +46,11 @@ def symbol_problem(symbol: RationalSymbol, n: int, request: Request) -> Hermitia
         vectors = request.goal == "vectors"
         rational = rational_seconds(symbol.degree, n, request.wanted, vectors)
         quick = wide or (n <= MAX_DENSE_ORDER and dense_seconds(n, vectors) < rational / 2)
-        if quick and _lapack_is_accurate(symbol, n, low, high):
+        if (
+            quick
+            and (vectors or n > _AS_QUICK_AS_LAPACK)
+            and _lapack_is_accurate(symbol, n, low, high)
+        ):
             return _dense(symbol, n)
         wide = wide or (n <= MAX_WIDE_ORDER and wide_dense_seconds(n) < rational)
     solvers: list[Callable[[], HermitianProblem]] = [

@@ -22,6 +22,7 @@ def resonance(radius, angle):
 
 ORDINARY = {
     "ar1": ([1, -0.8], [1]),
+    "ar3": ([1, -0.9, 0.5, -0.2], [1]),
     "ma1": ([1], [1, 0.6]),
     "cycle": (resonance(0.9, 0.55), [1, -0.2]),
     "three_peaks": (

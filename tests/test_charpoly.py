@@ -87,8 +87,15 @@ def test_log_determinants_in_closed_form(n):
 
     assert log_det([1, -0.9], [1]) == pytest.approx(-np.log(1 - 0.81), abs=1e-11)
     assert log_det([1], [1, -1]) == pytest.approx(np.log(n + 1), abs=1e-9)
+    short = np.linalg.slogdet(linalg.toeplitz(model("ar3").autocovariance(3)))[1]
+    assert log_det(*MODELS["ar3"]) == pytest.approx(short, abs=1e-9)
     twice = np.log((n + 1) * (n + 2) ** 2 * (n + 3) / 12)
     assert log_det([1], [1, -2, 1]) == pytest.approx(twice, abs=1e-9)
+
+
+def test_a_signal_lost_in_the_noise():
+    generator = model("cycle", sigma2=1e-100, noise_variance=2)
+    assert ams.charpoly(generator, 0.5, 50).log_abs.item() == pytest.approx(50 * np.log(1.5))
 
 
 def test_an_exact_eigenvalue_is_a_zero_and_is_not_below_itself():

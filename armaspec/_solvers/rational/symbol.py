@@ -184,7 +184,7 @@ class RationalSymbol:
             return self.shift + scale * gain
         if self.stationary:
             (low, low_rest), (high, high_rest) = kernel.edges[0], kernel.edges[-1]
-            if (high - low) + (high_rest - low_rest) <= 1e-17 * abs(high):
+            if (high - low) + (high_rest - low_rest) <= 1e-17 * abs(high + self.shift / scale):
                 return self.shift + scale * high
         return None
 

@@ -1,0 +1,81 @@
+"""The characteristic polynomial's factors, also at the levels where their formula is singular."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._errors import AccuracyError
+from ..problem import (
+    Complexes,
+    parity_order,
+)
+from .readings import Readings
+
+_MAX_LOSS = 1e17  # of the 31 digits, cancellation may take 17
+_POINTS = 8
+
+
+def log_factors(readings: Readings, x: NDArray[Any]) -> Complexes:
+    logs, losses = np.zeros((len(x), 2), complex), np.full(len(x), np.inf)
+    size = abs(x - readings.symbol.shift) / readings.scale
+    # So far out the matrix no longer shows in x I - T, and the products would overflow.
+    far = size > 1e60
+    if far.any():
+        far &= size > 1e30 * abs(readings.symbol.variance) / readings.scale
+    direct = ~far & ((size > 1e-100) | _regular_at_zero(readings))
+    if direct.any():
+        logs[direct], losses[direct] = readings.logs(x[direct])
+    for parity in (0, 1) if far.any() else ():
+        logs[far, parity] = parity_order(readings.n, parity) * np.log(-x[far].astype(complex))
+    for row in np.flatnonzero(~far & ~((losses < _MAX_LOSS) & np.isfinite(logs).all(axis=1))):
+        logs[row] = _around(readings, x[row], logs[row] if direct[row] else None)
+    return logs
+
+
+def _regular_at_zero(readings: Readings) -> bool:
+    """Whether the modes at level zero, the zeros of C, are simple and off the unit circle."""
+    betas, numerator = readings.symbol.factored.betas.values, readings.symbol.numerator
+    degree = len(numerator.terms) - 1
+    expected = degree if numerator.squared else 2 * degree
+    simple = len(set(betas)) == expected and readings.kernel.degree <= degree + 1
+    return simple and bool((abs(abs(betas) - 1) > 1e-14).all())
+
+
+def _around(readings: Readings, x: complex, direct: Complexes | None) -> Complexes:
+    """The value at a point where the formula is singular, from a circle round it.
+
+    By Jensen's formula the mean of log |det| on a circle with no eigenvalue near it is the
+    value at the centre.
+    """
+    symbol, centre = readings.symbol, np.full(_POINTS, x)
+    turns = np.exp(2j * np.pi * (np.arange(_POINTS) + 0.25) / _POINTS)
+    if symbol.stationary:
+        low, high = symbol.bounds()
+        reach = max(abs(low), abs(high))
+        if low >= 0 and abs(x.real - symbol.shift) < 1e-20 * high:
+            reach = readings.lowest_offset()
+    else:
+        reach = 1e-9 * max(abs(x), readings.scale)
+    for radius in reach * 0.005 ** np.arange(1, 12) * min(1, 1e3 / math.sqrt(readings.n)):
+        if symbol.stationary and abs(x.imag) < 100 * radius:
+            sides = readings.levels(centre.real[:2], np.array([-100, 100]) * radius)
+            below, above = readings.counts(sides)
+            if (below != above).any():
+                continue
+        logs, losses = readings.logs(centre, radius * turns)
+        if not (losses < _MAX_LOSS).all():
+            break
+        spread = np.angle(np.exp(1j * (logs.imag - logs.imag[0])))
+        if abs(spread).max() < 1:
+            return np.asarray(logs.real.mean(axis=0) + 1j * (logs.imag[0] + spread.mean(axis=0)))
+    if symbol.stationary and x.imag == 0:
+        hair = 1e-14 * (abs(x) or reach)
+        below, above = readings.counts(readings.levels(centre.real[:2], np.array([-hair, hair])))
+        if (below != above).any():  # x is an eigenvalue, to rounding
+            logs = readings.logs(centre[:1], hair)[0][0] if direct is None else direct
+            return np.where(below != above, -np.inf, logs)
+    raise AccuracyError(
+        f"The characteristic polynomial cancels to nothing at x = {x}. Move x a little."
+    )

@@ -1,0 +1,92 @@
+"""Exact counts and determinants at many levels, straight from the kernel."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import threads
+from ..problem import (
+    Complexes,
+    Integers,
+    Reals,
+    parity_order,
+)
+from .symbol import RationalSymbol
+
+_BATCH = 8
+
+
+def reading_seconds(degree: int) -> float:
+    return 1e-7 + 6e-8 * degree + 1.5e-8 * degree**2 + 1e-10 * degree**3
+
+
+class Readings:
+    def __init__(self, symbol: RationalSymbol, n: int, workers: int | None) -> None:
+        self.symbol, self.n, self._workers = symbol, n, workers
+        self.kernel, self.scale, *_ = symbol.factored
+
+    def levels(self, x: Reals, offset: Reals | float = 0.0) -> Reals:
+        """(x + offset - shift) / scale as [len(x), 2] high and low parts, a hair lower.
+
+        The hair keeps a level off a band edge or an eigenvalue that it would hit exactly.
+        """
+        shift = self.symbol.shift
+        high = x - shift
+        moved = high - x
+        low = (x - (high - moved)) - (shift + moved) + offset
+        total = high + low
+        low = low - (total - high) - 1e-25 * abs(total)
+        return np.column_stack([total, low]) / self.scale
+
+    def _run(self, task: threads.Task, count: int, effort: float = 1) -> None:
+        each = 4 * effort * reading_seconds(self.kernel.degree)
+        bounds = threads.even_bounds(count, max(_BATCH, 0.005 / each))
+        threads.run(task, bounds, each * max(count, 5 * _BATCH), self._workers, "points")
+
+    def counts(self, levels: Reals) -> Integers:
+        """[len(levels), 2], even and odd."""
+        (bottom, bottom_rest), (top, top_rest) = self.kernel.edges[0], self.kernel.edges[-1]
+        above = (levels[:, 0] - top) + (levels[:, 1] - top_rest) >= 0
+        inside = ~above & ((levels[:, 0] - bottom) + (levels[:, 1] - bottom_rest) > 0)
+        counts = np.outer(above, [parity_order(self.n, parity) for parity in (0, 1)])
+        chosen = levels[inside]
+        if len(chosen):
+            if bottom < 0:
+                chosen[abs(chosen[:, 0]) < 1e-25 * (top - bottom)] = (-1e-25 * (top - bottom), 0)
+            found = np.empty((len(chosen), 2), np.int64)
+            self._run(
+                lambda start, end, stop: self.kernel.count(
+                    self.n, chosen[start:end], found[start:end], stop
+                ),
+                len(chosen),
+            )
+            counts[inside] = found
+        return counts
+
+    def logs(self, x: NDArray[Any], offset: NDArray[Any] | float = 0.0) -> tuple[Complexes, Reals]:
+        levels = np.zeros((len(x), 4))
+        levels[:, :2] = self.levels(x.real, np.real(offset))
+        levels[:, 2] = (x.imag + np.imag(offset)) / self.scale
+        logs, losses = np.empty((len(x), 2), complex), np.empty(len(x))
+        exponent = round(math.log2(self.scale))
+        self._run(
+            lambda start, end, stop: self.kernel.log_determinants(
+                self.n, exponent, levels[start:end], logs[start:end], losses[start:end], stop
+            ),
+            len(x),
+            effort=5,
+        )
+        return logs, losses
+
+    def lowest_offset(self) -> float:
+        """The smallest eigenvalue less the shift, with all its digits."""
+        values = np.empty(1)
+        threads.call(
+            lambda stop: self.kernel.solve(
+                self.n, 0, 0.0, self.scale, values, np.empty(1, np.int8), None, stop
+            ),
+            100 * reading_seconds(self.kernel.degree),
+        )
+        return float(values[0])

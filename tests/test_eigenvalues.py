@@ -67,6 +67,12 @@ def test_interior_unit_root_at_the_largest_order():
     assert_allclose(found.eigenvalue, expected, rtol=1e-13)
 
 
+def test_a_channel_squeezed_between_a_pole_and_a_unit_root():
+    ar, ma = times(*[[1, -0.99]] * 4), times(season(-1, 4), season(-1, 4), [1, -0.519107])
+    values = ams.eigenvalues(from_arma(ar, ma), 389, method="rational").eigenvalue
+    assert all(has_rank(ar, ma, 389, rank, values[rank], 2e-14) for rank in (35, 37))
+
+
 def test_known_hard_values():
     extremes = ams.eigenvalues(from_arma([1, -0.9]), 100_000).eigenvalue.iloc[[0, -1]]
     assert_allclose(extremes, [0.277008310317467, 99.9999911207313], rtol=5e-15)

@@ -64,6 +64,24 @@ public:
         return with(wide);
     }
 
+    // Modes with z_i z_j within 1/n of 1 make the determinant cancel. One such pair is an ordinary
+    // band edge and costs little unless it is very close; more need wide arithmetic.
+    bool crowded() const {
+        Mask found{};
+        for (int i = 0; i < modes.active; i++) {
+            ComplexLanes s = head(modes.s[i]);
+            Lanes partners = 0.0, mine = norm(s + 1.0) * (0.25 / (double(n) * double(n)));
+            for (int j = 0; j < modes.active; j++) {
+                ComplexLanes other = head(modes.s[j]);
+                Lanes gap = norm(s + other), unit = mine * norm(other + 1.0);
+                partners = partners + select(gap < unit * 9.0, Lanes(1.0), Lanes(0.0));
+                found |= gap < unit * 1e-3;
+            }
+            found |= partners > 1.0;
+        }
+        return any(found);
+    }
+
 private:
     bool always_wide;
     StopFlag stop;
@@ -101,24 +119,6 @@ private:
         theta[0] = shared + past_nyquist * double(n - n / 2);
         theta[1] = shared + past_nyquist * double(n / 2) + direction;
         length = fast * 2.0 + past_nyquist * double(n);
-    }
-
-    // Modes with z_i z_j within 1/n of 1 make the determinant cancel. One such pair is an ordinary
-    // band edge and costs little unless it is very close; more need wide arithmetic.
-    bool crowded() const {
-        Mask found{};
-        for (int i = 0; i < modes.active; i++) {
-            ComplexLanes s = head(modes.s[i]);
-            Lanes partners = 0.0, mine = norm(s + 1.0) * (0.25 / (double(n) * double(n)));
-            for (int j = 0; j < modes.active; j++) {
-                ComplexLanes other = head(modes.s[j]);
-                Lanes gap = norm(s + other), unit = mine * norm(other + 1.0);
-                partners = partners + select(gap < unit * 9.0, Lanes(1.0), Lanes(0.0));
-                found |= gap < unit * 1e-3;
-            }
-            found |= partners > 1.0;
-        }
-        return any(found);
     }
 
     static bool tame(const Scattering<Lanes>& scattering) {

@@ -30,8 +30,7 @@ public:
                           anchor.hi + cell.high.v * abs(cell.high.v)};
         double span = cell.width() * abs(cell.low.v + cell.high.v);
         slack = std::clamp(min(abs(ends[0]), abs(ends[1])) / span, 1.0, 1e4);
-        sample();
-        if (!follow_modes()) return INF;
+        if (!sample() || !follow_modes()) return INF;
         if (tracks.size() == 1 && tracks[0].channel) return interpolate_ranks(cell);
         double miss = fit_tracks();
         if (!(miss <= 1)) return miss;
@@ -131,7 +130,8 @@ private:
     int terms;
     bool mixed, consistent;
 
-    void sample() {
+    // False where the determinant needs wide arithmetic, which a panel does not have.
+    bool sample() {
         constexpr int ROUNDS = NODES / WIDTH;
         const Modes& modes = exact.modes;
         for (int round = 0; round < ROUNDS; round++) {
@@ -143,6 +143,7 @@ private:
             Lanes fraction[2];
             Reading reading = exact.read(
                 scaled(v * v, Lanes(middle < 0 ? -1.0 : 1.0)) + WideLanes(anchor), fraction);
+            if (exact.crowded()) return false;
             odd_lead = std::round(2 * (exact.theta[1] - exact.theta[0])[0]) / 2;
             for (int lane = 0; lane < WIDTH; lane++) {
                 counts[lane * ROUNDS + round] = reading.count[0][lane];
@@ -160,6 +161,7 @@ private:
                                                                 bool(modes.channel[j][lane])};
             }
         }
+        return true;
     }
 
     // Channels keep their order; an evanescent mode is followed to its nearest neighbour at the

@@ -90,3 +90,20 @@ def test_a_long_call_shows_progress_and_stops_on_ctrl_c(tmp_path):
             child.kill()
             os.close(reader)
     assert b"100M" in shown
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal")
+def test_python_exits_after_ctrl_c_inside_lapack(tmp_path):
+    code = """
+import os, signal, numpy as np, armaspec as ams
+signal.signal(signal.SIGINT, signal.default_int_handler)
+eigvalsh = np.linalg.eigvalsh
+def interrupted(block):
+    os.kill(os.getpid(), signal.SIGINT)
+    print(len(eigvalsh(block)))
+np.linalg.eigvalsh = interrupted
+ams.eigenvalues(ams.RationalGenerator([2, 1]), 4000, method="dense")
+"""
+    run = python("-c", code, cwd=tmp_path, timeout=60)
+    assert "KeyboardInterrupt" in run.stderr
+    assert run.stdout.split() == ["2000"]

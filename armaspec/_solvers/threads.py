@@ -2,9 +2,9 @@
 
 import os
 import threading
-import time
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from concurrent import futures
+from typing import TypeVar
 
 from .._errors import AccuracyError
 
@@ -57,13 +57,14 @@ def run(task: Task, bounds: Sequence[int], seconds: float, workers: int | None, 
         work()
     else:
         count = min(workers or available_workers(), len(bounds) - 1)
-        threads = [threading.Thread(target=work, daemon=True) for _ in range(count)]
+        # Not daemon threads: OpenBLAS can deadlock if Python exits while one is inside it.
+        pool = futures.ThreadPoolExecutor(count)
         try:
-            for thread in threads:
-                thread.start()
-            _wait(threads, finished, bounds[-1] - bounds[0], unit)
+            running = [pool.submit(work) for _ in range(count)]
+            _wait(running, finished, bounds[-1] - bounds[0], unit)
         finally:
             stop[0] = 1
+            pool.shutdown(wait=False)
     if failures:
         if type(failures[0]) is ArithmeticError:
             raise AccuracyError(
@@ -82,25 +83,16 @@ def call(function: Callable[[bytearray], T], seconds: float) -> T:
     return results[0]
 
 
-def _wait(threads: list[threading.Thread], finished: list[int], total: int, unit: str) -> None:
-    bar: Any = None
-    show_at = time.monotonic() + _PROGRESS_DELAY
-    outermost = threading.current_thread() is threading.main_thread()
-    try:
-        for thread in threads:
-            while thread.is_alive():
-                thread.join(0.1)
-                if bar is None and outermost and time.monotonic() > show_at:
-                    from tqdm.auto import tqdm
+def _wait(running: list[futures.Future[None]], finished: list[int], total: int, unit: str) -> None:
+    if not futures.wait(running, _PROGRESS_DELAY).not_done:
+        return
+    from tqdm.auto import tqdm
 
-                    # disable=None keeps the bar out of pipes and log files.
-                    bar = tqdm(
-                        total=total, unit=f" {unit}", unit_scale=total > 999, disable=None,
-                        leave=False,
-                    )  # fmt: skip
-                if bar is not None:
-                    bar.update(sum(finished) - bar.n)
-                    bar.refresh()
-    finally:
-        if bar is not None:
-            bar.close()
+    # None keeps the bar out of pipes and log files. Calls made from other threads show none.
+    disable = None if threading.current_thread() is threading.main_thread() else True
+    with tqdm(
+        total=total, unit=f" {unit}", unit_scale=total > 999, disable=disable, leave=False
+    ) as bar:
+        while futures.wait(running, 0.1).not_done:
+            bar.update(sum(finished) - bar.n)
+            bar.refresh()

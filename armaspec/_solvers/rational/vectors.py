@@ -26,8 +26,9 @@ def eigenvectors(
     for parity in (EVEN, ODD):
         mine = parities == parity
         if mine.any():
-            coordinates = _closed_forms(symbol, n, parity, levels[mine], workers)
-            vectors[:, mine] = unfold(_orthonormal(coordinates), n, parity)
+            basis = _orthonormal(_closed_forms(symbol, n, parity, levels[mine], workers))
+            for coordinates, column in zip(basis.T, np.flatnonzero(mine), strict=True):
+                vectors[:, column] = unfold(coordinates[:, None], n, parity)[:, 0]
     # One random combination shows a bad column at the cost of one product.
     weights = np.random.default_rng(0).choice([-1.0, 1.0], len(values))
     lags = symbol.lags(n)

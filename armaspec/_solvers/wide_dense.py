@@ -49,7 +49,9 @@ class WideDenseProblem(DenseProblem):
             halves[parity] = np.sort(values) * scale
 
         bounds = range(min(self.n, 2) + 1)
-        threads.run(task, bounds, wide_dense_seconds(self.n), self._workers, "blocks")
+        # For a few milliseconds' work a second thread is as often a loss as a gain.
+        seconds = wide_dense_seconds(self.n) if self.n > 400 else 0
+        threads.run(task, bounds, seconds, self._workers, "blocks")
         if self._definite and np.concatenate(halves).min() < 1e12 * resolution * scale:
             raise AccuracyError(
                 "The condition number is too large even for a dense solve in double-double. "

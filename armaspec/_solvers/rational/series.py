@@ -2,10 +2,11 @@
 
 The series of 1/(A(z)A(1/z)) solves the Yule-Walker equations whether or not A is stable. Near
 repeated unit roots they lose any number of digits, so they are solved in decimal arithmetic at a
-precision that is doubled until two answers agree.
+precision that is doubled until two answers agree, unless the first plainly has digits to spare.
 """
 
 import decimal
+import math
 from decimal import Decimal
 from fractions import Fraction
 
@@ -18,7 +19,8 @@ def leading_terms(c: Exact, a: Exact, factor: Fraction, count: int) -> list[tupl
     previous: list[Decimal] = []
     for digits in (50, 100, 200, 400, 800, 1600):
         with decimal.localcontext(decimal.Context(prec=digits)):
-            inverse = _inverse_series(a, count + len(c) - 1, digits)
+            predictors = _predictors(a, digits)
+            inverse = _inverse_series(predictors, count + len(c) - 1)
             weight = Decimal(factor.numerator) / (factor.denominator * a[0] ** 2)
             taps = [(j, weight * value) for j, value in enumerate(c) if value]
             taps += [(-j, value) for j, value in taps if j]
@@ -27,8 +29,15 @@ def leading_terms(c: Exact, a: Exact, factor: Fraction, count: int) -> list[tupl
                 for k in range(count)
             ]
             tolerance = max(map(abs, terms)).scaleb(-24)
-            if previous and all(
-                abs(x - y) <= tolerance for x, y in zip(terms, previous, strict=True)
+            # The product bounds the equations' condition number; it is squared for safety.
+            sizes = [abs(predictor[-1]) for predictor, _ in predictors[1:]]
+            growth = math.prod((1 + size) / abs(1 - size) for size in sizes) * len(a)
+            cancelling = max(map(abs, inverse)) * sum(abs(value) for _, value in taps)
+            stable = all(size < 1 for size in sizes)
+            spare = stable and Decimal(growth**2 * cancelling).scaleb(10 - digits) <= tolerance
+            if spare or (
+                previous
+                and all(abs(x - y) <= tolerance for x, y in zip(terms, previous, strict=True))
             ):
                 return [_split(term) for term in terms]
         previous = terms
@@ -69,12 +78,11 @@ def _predictors(a: Exact, digits: int) -> list[tuple[list[Decimal], Decimal]]:
     return found[::-1]
 
 
-def _inverse_series(a: Exact, count: int, digits: int) -> list[Decimal]:
+def _inverse_series(predictors: list[tuple[list[Decimal], Decimal]], count: int) -> list[Decimal]:
     """Lags 0 .. count - 1 for the monic A."""
-    predictors = _predictors(a, digits)
     lags, taps = [predictors[0][1]], []
     for k in range(1, count):
-        if k < len(a):
+        if k < len(predictors):
             taps = [(j, value) for j, value in enumerate(predictors[k][0]) if j and value]
         lags.append(-sum((value * lags[k - j] for j, value in taps), Decimal(0)))
     return lags

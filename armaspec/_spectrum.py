@@ -12,7 +12,14 @@ from ._limits import check_result_size
 from ._matrices.base import Source
 from ._matrices.generator import resolve_order
 from ._models.dispatch import as_source
-from ._solvers.problem import HermitianProblem, Problem, Request, Spectrum, parity_order
+from ._solvers.problem import (
+    HermitianProblem,
+    Problem,
+    Request,
+    Spectrum,
+    factor_orders,
+    parity_order,
+)
 
 _PARITIES = ("even", "odd")
 _PARITY = pd.CategoricalDtype(list(_PARITIES))
@@ -191,9 +198,9 @@ def charpoly(source: Any, x: ArrayLike, n: int | None = None) -> pd.DataFrame:
     order = resolve_order(source, n)
     points = _checks.vector(x, "x", allow_complex=True)
     logs = source._problem(order, Request("determinant")).log_factors(points)
-    orders = [order] if logs.shape[1] == 1 else [parity_order(order, p) for p in (0, 1)]
+    orders = factor_orders(order, logs.shape[1])
     real = source._is_real() and np.isrealobj(points)
-    signs = signs_of(logs + 1j * np.pi * (np.array(orders) % 2), real)
+    signs = signs_of(logs + 1j * np.pi * (orders % 2), real)
     columns = {"sign": signs.prod(axis=1) + 0, "log_abs": logs.real.sum(axis=1)}
     for factor, name in enumerate(_PARITIES if len(orders) == 2 else ()):
         columns[f"{name}_sign"], columns[f"{name}_log_abs"] = signs[:, factor], logs.real[:, factor]

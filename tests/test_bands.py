@@ -131,6 +131,11 @@ def test_a_large_non_normal_tridiagonal_in_closed_form():
         assert found == pytest.approx(np.log(order + 1) - order * np.log(2), rel=1e-13)
 
 
+def test_triangular_determinant_at_any_order():
+    table = ams.charpoly(REAL["lower_triangular"], 5, 10**12)
+    assert table.log_abs.item() == pytest.approx(10**12 * np.log(3))
+
+
 def test_class_h_determinant_at_any_order():
     # det H = a_0^(n-s) b_0^(n-r) R, and R = 1 - 1/8 here.
     table = ams.charpoly(ams.HMatrix([1, 0.5], [1, 0.25], 10**12), 0)

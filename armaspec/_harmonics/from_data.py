@@ -1,6 +1,7 @@
 """Pisarenko's method on a series."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -55,9 +56,10 @@ def pisarenko(x: ArrayLike, n_harmonics: int, *, fs: float | None = None) -> Har
             f"The gaps in x leave too few unbroken stretches of {order} samples. Use "
             "fit_harmonics, which needs none."
         )
-    values = windows.spectrum(order)[0]
+    spectrum = cache(windows.spectrum)  # each call is a pass over the data
+    values = spectrum(order)[0]
     rank = int((values > values[0] * windows.spread(order) + windows.floor(order)).sum())
-    frequencies, noise, rank = _tones_of_rank(windows.spectrum, rank, real)
+    frequencies, noise, rank = _tones_of_rank(spectrum, rank, real)
     curve, residual_variance = _curve(series, frequencies, real)
     amplitudes: Reals = np.abs(curve.amplitudes)
     noise *= windows.scale**2
@@ -65,7 +67,7 @@ def pisarenko(x: ArrayLike, n_harmonics: int, *, fs: float | None = None) -> Har
     if residual_variance <= 1.5 * noise + windows.floor(order) * windows.scale**2:
         noise = residual_variance
     elif len(frequencies):
-        used, vectors = windows.spectrum(order)
+        used, vectors = spectrum(order)
         covariance = vectors * used @ vectors.conj().T * windows.scale**2
         powers = powers_of(covariance, noise, frequencies, real)
         frequencies, powers = frequencies[powers > 0], powers[powers > 0]
@@ -76,7 +78,7 @@ def pisarenko(x: ArrayLike, n_harmonics: int, *, fs: float | None = None) -> Har
     longer = checking_order(order)
     while longer > order and windows.count(longer) < 4 * longer:
         longer -= 1
-    values = windows.spectrum(longer)[0]
+    values = spectrum(longer)[0]
     chance = 1.5 * values[0] * windows.spread(longer) + windows.floor(longer)
     unexplained = rank > len(frequencies) * (2 if real else 1)
     if values[-order] > chance or unexplained:

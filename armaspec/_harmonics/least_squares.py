@@ -13,6 +13,11 @@ NYQUIST = 0.5
 _CLOSEST = 0.05  # in Fourier bins: tones nearer than this to each other, or to an end, are one
 
 
+def dimensions(frequencies: Reals, real: bool) -> np.ndarray:
+    """Two for a real tone, which is a conjugate pair; one if complex, or at 0 or Nyquist."""
+    return np.where(real & (frequencies % NYQUIST != 0), 2, 1)
+
+
 class Curve(NamedTuple):
     """trend(u) + sum Re(amplitude exp(2 pi i frequency t)), with t in samples from `centre`.
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._errors import ModelFitWarning
 from .._solvers.problem import Reals
-from .least_squares import NYQUIST
+from .least_squares import NYQUIST, dimensions
 
 Array = NDArray[Any]
 METHOD = "Pisarenko harmonics"
@@ -35,16 +35,16 @@ def frequencies_of(zeros: Array, real: bool) -> Reals:
 
 
 def powers_of(covariance: Array, noise: float, frequencies: Reals, real: bool) -> Reals:
-    paired = real & (frequencies % NYQUIST != 0)
-    every = np.concatenate([frequencies, -frequencies[paired]])
+    each = dimensions(frequencies, real)
+    every = np.concatenate([frequencies, -frequencies[each == 2]])
     unmix = np.linalg.pinv(np.exp(2j * np.pi * np.outer(np.arange(len(covariance)), every)))
     signal = covariance - noise * np.eye(len(covariance))
     powers = (unmix @ signal * unmix.conj()).sum(axis=1).real[: len(frequencies)]
-    return np.asarray(powers * np.where(paired, 2, 1))
+    return np.asarray(powers * each)
 
 
 def amplitudes_of(frequencies: Reals, powers: Reals, real: bool) -> Reals:
-    return np.asarray(np.sqrt(powers * np.where(real & (frequencies % NYQUIST != 0), 2, 1)))
+    return np.asarray(np.sqrt(powers * dimensions(frequencies, real)))
 
 
 def shortfall(asked: int, found: int) -> list[str]:

@@ -11,7 +11,7 @@ from .._matrices.generator import RationalGenerator
 from .._sampling import Sampled, durations
 from .._solvers.problem import Reals
 from .._summary import Summary, duration_in_words
-from .least_squares import NYQUIST, Curve
+from .least_squares import Curve, dimensions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,12 +75,11 @@ class Harmonics:
 
         with np.errstate(divide="ignore"):
             periods = 1 / abs(frequencies)
-        halved = real & (frequencies % NYQUIST != 0)
         columns: dict[str, Any] = {"frequency": frequencies * rate, "period": periods / rate}
         if data and (seconds := data[0].grid.seconds):
             columns["calendar_period"] = durations(periods * seconds)
             self.units += f"; a sample is {duration_in_words(seconds)}"
-        columns |= {"amplitude": amplitudes, "power": amplitudes**2 / np.where(halved, 2, 1)}
+        columns |= {"amplitude": amplitudes, "power": amplitudes**2 / dimensions(frequencies, real)}
         if data:
             at_start = np.exp(-2j * np.pi * frequencies * data[1].centre)
             columns["phase"] = np.angle(data[1].amplitudes * at_start)

@@ -25,9 +25,11 @@ from .problem import (
     Integers,
     Reals,
     Spectrum,
+    factor_orders,
     fold,
     parity_order,
     unfold,
+    unit_of,
 )
 from .products import toeplitz_product
 
@@ -64,7 +66,7 @@ class EvenOddProblem(HermitianProblem):
     def __init__(self, lags: Reals) -> None:
         self.n = len(lags)
         check_quadratic_order(self.n, "Fit an ARMA model, whose cost does not depend on n.")
-        self._scale = 2.0 ** (math.frexp(abs(lags).max())[1] - 1)
+        self._scale = unit_of(lags)
         self._lags = row = lags / self._scale
         # The matrix is a leading block of this circulant, whose eigenvalues enclose its own.
         circulant = np.fft.rfft(np.concatenate([row, row[-1:], row[:0:-1]])).real
@@ -121,7 +123,7 @@ class EvenOddProblem(HermitianProblem):
         return int(self._dense().count_below(np.array([below]))[0])
 
     def log_factors(self, x: NDArray[Any]) -> Complexes:
-        orders = np.array([parity_order(self.n, parity) for parity in (0, 1)])
+        orders = factor_orders(self.n)
         logs = np.empty((len(x), 2), complex)
         dense = None
         for row, level in enumerate(x):

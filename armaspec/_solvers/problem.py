@@ -1,5 +1,6 @@
 """What every solver of a real symmetric Toeplitz-like matrix offers, and the parity bases."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, Literal, NamedTuple
 
@@ -58,9 +59,9 @@ class Problem(ABC):
 class HermitianProblem(Problem):
     """A problem whose eigenvalues are real."""
 
-    @abstractmethod
     def count_below(self, x: Reals) -> Integers:
-        """The number of eigenvalues strictly below each finite x."""
+        """The number of eigenvalues strictly below each finite x; by default, from all of them."""
+        return np.searchsorted(self.solve(0, self.n).values, x)
 
     def uncertainty(self, x: float) -> float:
         """How far from x an eigenvalue can be that `solve` would put on the other side of x."""
@@ -70,6 +71,16 @@ class HermitianProblem(Problem):
 def parity_order(n: int, parity: int) -> int:
     """How many of the n eigenvalues have this parity (Cantoni and Butler 1976)."""
     return n // 2 if parity else n - n // 2
+
+
+def factor_orders(n: int, factors: int = 2) -> Integers:
+    """The degrees of the factors that `Problem.log_factors` returns."""
+    return np.array([n] if factors == 1 else [parity_order(n, EVEN), parity_order(n, ODD)])
+
+
+def unit_of(values: NDArray[Any]) -> float:
+    """The power of two that, without rounding, scales the largest modulus into [1, 2)."""
+    return 2.0 ** (math.frexp(abs(values).max())[1] - 1)
 
 
 def unfold(coordinates: Reals, n: int, parity: int) -> Reals:

@@ -15,6 +15,7 @@ from .problem import (
     Reals,
     Spectrum,
     complex_log,
+    factor_orders,
     parity_order,
     repeat_log,
     unfold,
@@ -45,7 +46,7 @@ class ConstantProblem(HermitianProblem):
         return np.where(x > self._value, self.n, 0)
 
     def log_factors(self, x: NDArray[Any]) -> Complexes:
-        orders = np.array([parity_order(self.n, parity) for parity in (EVEN, ODD)])
+        orders = factor_orders(self.n)
         return repeat_log(complex_log(self._value - x)[:, None], orders)
 
 

@@ -15,9 +15,7 @@ from ..dense import DenseProblem, dense_seconds
 from ..problem import (
     Complexes,
     HermitianProblem,
-    Integers,
     Problem,
-    Reals,
     Request,
     Spectrum,
     complex_log,
@@ -114,6 +112,3 @@ class _HermitianLapack(_Lapack, HermitianProblem):
             if vectors
             else (np.linalg.eigvalsh(self._matrix()), None)
         )
-
-    def count_below(self, x: Reals) -> Integers:
-        return np.searchsorted(self.solve(0, self.n).values, x)

@@ -15,7 +15,7 @@ from ..problem import (
     Reals,
     Spectrum,
     complex_log,
-    parity_order,
+    factor_orders,
     repeat_log,
 )
 from .band import Array, Band
@@ -108,16 +108,13 @@ class InverseProblem(Problem):
         """det(M^-1 - x I) = (-x)^n det(M - I/x) / det M."""
         zero = abs(x) < _TINY
         logs = self._inner.log_factors(np.append(1 / np.where(zero, 1, x), 0))
-        orders = np.array(
-            [self.n] if logs.shape[1] == 1 else [parity_order(self.n, p) for p in (0, 1)]
-        )
+        orders = factor_orders(self.n, logs.shape[1])
         powers = repeat_log(complex_log(np.where(zero, 1, -x))[:, None], orders)
         return np.asarray(powers + np.where(zero[:, None], 0, logs[:-1]) - logs[-1])
 
 
 class HermitianInverseProblem(InverseProblem, HermitianProblem):
-    def count_below(self, x: Reals) -> Integers:
-        return np.searchsorted(self.solve(0, self.n).values, x)
+    """The inverse of a Hermitian matrix that has no exact count."""
 
 
 class DefiniteInverseProblem(InverseProblem, HermitianProblem):

@@ -23,6 +23,7 @@ from ..problem import (
     Spectrum,
     complex_log,
     repeat_log,
+    unit_of,
 )
 from .aberth import Aberth, failure
 from .band import Band
@@ -33,7 +34,11 @@ _RESIDUAL = 1e-10
 class _Triangular:
     def __init__(self, band: Band) -> None:
         self._band = band
-        self.values = np.full(band.n, complex(band.diagonals[band.s]))
+
+    @property
+    def values(self) -> Complexes:
+        band = self._band
+        return np.full(band.n, complex(band.diagonals[band.s]))
 
     def vectors(self, which: Integers) -> Complexes:
         """There is one eigenvector for each zero diagonal next to the main one, and one more."""
@@ -56,13 +61,13 @@ class _Coupled:
         self._workers, self._width = workers, band.r + band.s
         if band.class_h:
             self._shift = 0j
-            upper_unit, lower_unit = _unit(band.upper), _unit(band.lower)
+            upper_unit, lower_unit = unit_of(band.upper), unit_of(band.lower)
             upper, lower = band.upper / upper_unit, band.lower / lower_unit
             self._unit = band.scale * upper_unit * lower_unit
         else:
             self._shift = complex(band.upper[0])
             upper, lower = np.r_[0, band.upper[1:]], np.r_[0, band.lower[1:]]
-            self._unit = _unit(np.r_[upper, lower])
+            self._unit = unit_of(np.r_[upper, lower])
             upper, lower = upper / self._unit, lower / self._unit
         self._band = replace(band, upper=upper, lower=lower, scale=1.0)
         self._kernel = kernels.Band(
@@ -180,10 +185,6 @@ class _Coupled:
         )
 
 
-def _unit(values: NDArray[Any]) -> float:
-    return 2.0 ** (math.frexp(abs(values).max())[1] - 1)
-
-
 class BandProblem(Problem):
     """A band whose diagonals are `stride` apart falls into that many interleaved blocks."""
 
@@ -237,6 +238,3 @@ class HermitianBandProblem(BandProblem, HermitianProblem):
         if found.vectors is None:
             return found
         return found._replace(vectors=np.linalg.qr(found.vectors)[0])
-
-    def count_below(self, x: Reals) -> Integers:
-        return np.searchsorted(np.sort(self._unsorted()), x)

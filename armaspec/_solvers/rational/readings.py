@@ -11,7 +11,7 @@ from ..problem import (
     Complexes,
     Integers,
     Reals,
-    parity_order,
+    factor_orders,
 )
 from .symbol import RationalSymbol
 
@@ -50,7 +50,7 @@ class Readings:
         (bottom, bottom_rest), (top, top_rest) = self.kernel.edges[0], self.kernel.edges[-1]
         above = (levels[:, 0] - top) + (levels[:, 1] - top_rest) >= 0
         inside = ~above & ((levels[:, 0] - bottom) + (levels[:, 1] - bottom_rest) > 0)
-        counts = np.outer(above, [parity_order(self.n, parity) for parity in (0, 1)])
+        counts = np.outer(above, factor_orders(self.n))
         chosen = levels[inside]
         if len(chosen):
             if bottom < 0:

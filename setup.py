@@ -7,7 +7,7 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-SOLVERS = Path("armaspec/_solvers")
+NATIVE = Path("armaspec/_native")
 # Double-double arithmetic needs every rounding to happen as written.
 FLAGS = ["-std=c++17", "-O2", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing"]
 BUILDS = {"baseline": []}
@@ -17,11 +17,11 @@ if platform.machine().lower() in ("x86_64", "amd64"):
 
 extensions = [
     Extension(
-        f"armaspec._solvers.native.{name}",
-        [f"{SOLVERS}/native/{name}.pyx"],
+        f"armaspec._native.{name}",
+        [f"{NATIVE}/{name}.pyx"],
         language="c++",
-        include_dirs=[str(SOLVERS)],
-        depends=sorted(map(str, SOLVERS.rglob("*.hpp"))),
+        include_dirs=[str(NATIVE)],
+        depends=sorted(map(str, NATIVE.rglob("*.hpp"))),
         # Hidden symbols keep one build from calling another's copy of an inline function.
         extra_compile_args=[*FLAGS, "-fvisibility=hidden", *flags],
     )
@@ -32,7 +32,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build",
-        include_path=[str(SOLVERS)],
+        include_path=[str(NATIVE)],
         compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False},
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import armaspec as ams
-from armaspec._solvers.native import baseline
+from armaspec._native import baseline
 
 TESTS = Path(__file__).parent
 LONG_CALL = """

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from .._limits import check_quadratic_order
+from .._native import kernels
 from . import threads
 from .dense import DenseProblem
-from .native import kernels
 from .problem import (
     EPS,
     Complexes,

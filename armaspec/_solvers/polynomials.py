@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import AccuracyError
-from .native import kernels
+from .._native import kernels
 from .problem import Reals
 
 Exact = list[int]

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from .._errors import AccuracyError
+from .._native import kernels
 from . import threads
 from .dense import DenseProblem, leading_toeplitz_rows
-from .native import kernels
 from .problem import EPS, Reals
 
 MAX_WIDE_ORDER = 8000

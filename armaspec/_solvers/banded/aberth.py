@@ -8,8 +8,8 @@ from scipy import spatial
 from scipy.sparse import csgraph
 
 from ..._errors import AccuracyError
+from ..._native import kernels
 from .. import threads
-from ..native import kernels
 from ..problem import EPS, Complexes, Integers, Reals
 
 _CONTOUR = 64
@@ -89,8 +89,7 @@ class Aberth:
                 break
             steps, sums, gaps = self._evaluate(points, active, self._seeds, points, wide)
             here, scale = points[active], min(abs(points).max(), self._radius)
-            with np.errstate(all="ignore"):
-                moves = steps / (1 - steps * sums)
+            moves = kernels.aberth_moves(steps, sums)
             lost = ~np.isfinite(moves)
             moves[lost] = (1e3 * EPS * abs(here[lost]) + 1e-30 * scale) * self._turns(lost.sum())
             moved = here - moves

@@ -11,8 +11,8 @@ from scipy import optimize, special
 
 from ..._errors import AccuracyError
 from ..._limits import check_quadratic_order
+from ..._native import kernels
 from .. import threads
-from ..native import kernels
 from ..problem import (
     EPS,
     Complexes,

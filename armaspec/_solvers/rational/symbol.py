@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import AccuracyError
+from ..._native import kernels
 from .. import polynomials, threads
-from ..native import kernels
 from ..polynomials import Exact, Zeros
 from ..problem import Reals
 from .series import leading_terms, short_predictor

@@ -1,3 +1,3 @@
 """The kernels, compiled for AVX2."""
 
-include "bindings.pxi"
+include "kernels.pxi"

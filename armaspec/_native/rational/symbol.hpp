@@ -10,8 +10,8 @@
 
 #include <vector>
 
-#include "../native/failure.hpp"
-#include "../zeros.hpp"
+#include "../arithmetic/failure.hpp"
+#include "../polynomials/zeros.hpp"
 
 namespace armaspec {
 

@@ -9,8 +9,8 @@
 // smallest zeros and rho / z for the rest.
 #pragma once
 
-#include "../native/null_space.hpp"
-#include "../zeros.hpp"
+#include "../matrices/null_space.hpp"
+#include "../polynomials/zeros.hpp"
 
 namespace armaspec {
 

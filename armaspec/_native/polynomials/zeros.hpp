@@ -1,10 +1,9 @@
-// All zeros of a polynomial at once, by the iteration of Ehrlich (1967) and Aberth (1973):
-//   z_i -= 1 / (p'/p (z_i) - sum_{j != i} 1 / (z_i - z_j)).
+// All zeros of a polynomial at once, by the iteration of aberth.hpp.
 #pragma once
 
 #include <vector>
 
-#include "native/complex.hpp"
+#include "aberth.hpp"
 
 namespace armaspec {
 
@@ -30,7 +29,7 @@ bool refine_zeros(std::vector<Cx<R>>& points, std::vector<double>& radii, F newt
             for (size_t j = 0; j < count; j++)
                 if (j != i)
                     repulsion = repulsion + safe_quotient(step, head(points[i] - points[j]));
-            Complex move = step / (1.0 - repulsion);
+            Complex move = aberth_move(step, repulsion);
             if (settled) {
                 radii[i] = size(step) + noise;
                 left--;

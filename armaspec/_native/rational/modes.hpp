@@ -104,22 +104,22 @@ private:
             ComplexLanes residual = head(first - below.relative_to(others.exponent));
             Mask noise = size(residual) <= size(first) * (4 * sqrt(m + 3.0) * precision_of<R>);
             correction[i] = select(noise, ComplexLanes(0.0), residual / others.mantissa);
-            pull[i] = 1.0;
+            pull[i] = 0.0;
             gap[i] = INF;
         }
         for (int i = 0; i < m; i++) {
             for (int j = 0; j < i; j++) {
                 ComplexLanes difference = rounded_sum<Lanes>(t[i], -t[j]),
                              reciprocal = inverse(difference);
-                pull[i] = minus_product(pull[i], -correction[j], reciprocal);
-                pull[j] = minus_product(pull[j], correction[i], reciprocal);
+                pull[i] = minus_product(pull[i], correction[j], reciprocal);
+                pull[j] = minus_product(pull[j], -correction[i], reciprocal);
                 gap[i] = min(gap[i], size(difference));
                 gap[j] = min(gap[j], size(difference));
             }
         }
         Mask done = ~Mask{};
         for (int i = 0; i < m; i++) {
-            ComplexLanes move = correction[i] / pull[i];
+            ComplexLanes move = aberth_move(correction[i], pull[i]);
             Lanes length = size(move), scale = size(t[i]);
             done &= length <= max(min(gap[i], scale) * enough, scale * (8 * WIDE_EPS));
             // Real or conjugate modes would stay so for ever: turn the long moves aside.

@@ -1,3 +1,3 @@
 """The kernels, compiled for AVX-512."""
 
-include "bindings.pxi"
+include "kernels.pxi"

@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "complex.hpp"
-#include "failure.hpp"
+#include "../arithmetic/complex.hpp"
+#include "../arithmetic/failure.hpp"
 
 namespace armaspec {
 

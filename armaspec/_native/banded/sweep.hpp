@@ -56,6 +56,11 @@ inline void repulsions(const double* real, const double* imaginary, int64_t coun
     }
 }
 
+// moves[i] is the step of aberth.hpp for the Newton step steps[i] and the sum of `repulsions`.
+inline void aberth_moves(const Complex* steps, const Complex* sums, int64_t total, Complex* moves) {
+    for (int64_t i = 0; i < total; i++) moves[i] = aberth_move(steps[i], steps[i] * sums[i]);
+}
+
 // About n points on the set that the eigenvalues approach, where |z_s| = |z_(s+1)|: those at which
 // the two zeros are z exp(+-i psi), with n psi near a multiple of pi. out: [capacity].
 inline int64_t limit_points(Band band, int64_t n, Complex* out, int64_t capacity,

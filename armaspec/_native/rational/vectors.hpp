@@ -5,7 +5,7 @@
 // The sum is formed in wide arithmetic: its terms cancel where modes are close.
 #pragma once
 
-#include "../native/null_space.hpp"
+#include "../matrices/null_space.hpp"
 #include "scattering.hpp"
 
 namespace armaspec {

@@ -6,8 +6,8 @@
 // eigenvalues of that parity below the level is (Theta - arg det(I +- K)) / pi.
 #pragma once
 
-#include "../native/elementary.hpp"
-#include "../native/small_eigenvalues.hpp"
+#include "../arithmetic/elementary.hpp"
+#include "../matrices/small_eigenvalues.hpp"
 #include "modes.hpp"
 
 namespace armaspec {

@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "native/failure.hpp"
-#include "native/wide.hpp"
+#include "../arithmetic/failure.hpp"
+#include "../arithmetic/wide.hpp"
 
 namespace armaspec {
 

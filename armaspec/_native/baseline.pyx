@@ -1,6 +1,6 @@
 """The kernels, compiled for any processor."""
 
-include "bindings.pxi"
+include "kernels.pxi"
 
 
 cdef extern from *:

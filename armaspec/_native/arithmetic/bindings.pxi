@@ -6,7 +6,7 @@ from libcpp cimport bool as cbool
 import numpy as np
 
 
-cdef extern from "native/complex.hpp" namespace "armaspec" nogil:
+cdef extern from "arithmetic/complex.hpp" namespace "armaspec" nogil:
     ctypedef struct WideReal:
         double hi, lo
 

@@ -8,7 +8,7 @@ cdef extern from "banded/boundary.hpp" nogil:
     ) except +
 
 
-cdef extern from "banded/aberth.hpp" namespace "armaspec" nogil:
+cdef extern from "banded/sweep.hpp" namespace "armaspec" nogil:
     void newton_steps(
         CBand&, int64_t, cbool, const Complex*, const int64_t*, int64_t, Complex*, Complex*,
         const unsigned char*
@@ -17,6 +17,7 @@ cdef extern from "banded/aberth.hpp" namespace "armaspec" nogil:
         const double*, const double*, int64_t, const Complex*, int64_t, Complex*, double*,
         const unsigned char*
     ) except +
+    void c_aberth_moves "armaspec::aberth_moves"(const Complex*, const Complex*, int64_t, Complex*)
     int64_t limit_points(CBand&, int64_t, Complex*, int64_t, const unsigned char*) except +
 
 
@@ -40,6 +41,17 @@ def repulsions(
             &points[0, 0], &points[1, 0], points.shape[1], <const Complex*>&targets[0],
             targets.shape[0], <Complex*>&sums[0], &gaps[0], &stop[0],
         )
+
+
+def aberth_moves(const double complex[::1] steps, const double complex[::1] sums):
+    """What to subtract from each point, given its Newton step and its sum from `repulsions`."""
+    require(steps.shape[0] == sums.shape[0] > 0)
+    moves = np.empty(steps.shape[0], complex)
+    cdef double complex[::1] view = moves
+    c_aberth_moves(
+        <const Complex*>&steps[0], <const Complex*>&sums[0], steps.shape[0], <Complex*>&view[0]
+    )
+    return moves
 
 
 cdef class Band:

@@ -1,7 +1,7 @@
 // Interpolation at the NODES Chebyshev points of the first kind on [-1, 1], with a checked error.
 #pragma once
 
-#include "../native/lanes.hpp"
+#include "../arithmetic/lanes.hpp"
 
 namespace armaspec {
 

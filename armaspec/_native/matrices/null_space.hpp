@@ -4,8 +4,8 @@
 #include <numeric>
 #include <vector>
 
-#include "complex.hpp"
-#include "failure.hpp"
+#include "../arithmetic/complex.hpp"
+#include "../arithmetic/failure.hpp"
 
 namespace armaspec {
 

@@ -8,8 +8,8 @@
 
 #include <vector>
 
-#include "native/complex.hpp"
-#include "native/failure.hpp"
+#include "../arithmetic/complex.hpp"
+#include "../arithmetic/failure.hpp"
 
 namespace armaspec {
 

@@ -1,0 +1,73 @@
+cdef extern from "toeplitz/even_odd.hpp" namespace "armaspec" nogil:
+    ctypedef struct Sweep:
+        int64_t counts[2]
+        Complex logs[2]
+        double margin, last_margin
+
+    Sweep c_even_odd_sweep "armaspec::even_odd_sweep"(
+        const double*, int64_t, WideComplex, cbool, int64_t, double*, const unsigned char*
+    ) except +
+
+
+def even_odd_sweep(
+    const double[::1] lags,
+    double complex x,
+    double low_part,
+    bint wide,
+    int64_t most,
+    double[::1] vector,
+    const unsigned char[::1] stop,
+):
+    """One pass at x + low_part: (counts, logs, margin, last margin).
+
+    A `vector` other than None is replaced by (T - x I)^-1 times itself.
+    """
+    require(lags.shape[0] > 0)
+    require(vector is None or vector.shape[0] == lags.shape[0])
+    cdef double* rhs = <double*>NULL if vector is None else &vector[0]
+    cdef WideComplex shift
+    cdef Sweep sweep
+    shift.re, shift.im = wide_real((x.real, low_part)), wide_real((x.imag, 0))
+    with nogil:
+        sweep = c_even_odd_sweep(&lags[0], lags.shape[0], shift, wide, most, rhs, &stop[0])
+    return (
+        (sweep.counts[0], sweep.counts[1]),
+        (complex(sweep.logs[0].re, sweep.logs[0].im), complex(sweep.logs[1].re, sweep.logs[1].im)),
+        sweep.margin,
+        sweep.last_margin,
+    )
+
+
+cdef extern from "toeplitz/wide_dense.hpp" nogil:
+    void c_tridiagonalize "armaspec::tridiagonalize"(
+        const WideReal*, int, int, WideReal*, const unsigned char*
+    ) except +
+    void c_refine_values "armaspec::refine_values"(
+        const WideReal*, int, double*, double, double, const unsigned char*
+    ) except +
+
+
+def tridiagonalize(const double[:, ::1] lags, int parity, const unsigned char[::1] stop):
+    """[order, 4]: the wide diagonal and squared subdiagonal for the wide `lags` [n, 2]."""
+    cdef int n = lags.shape[0]
+    require(lags.shape[1] == 2 and 0 <= parity <= 1 and n > parity)
+    form = np.empty((n // 2 if parity else n - n // 2, 4))
+    cdef double[:, ::1] view = form
+    with nogil:
+        c_tridiagonalize(<const WideReal*>&lags[0, 0], n, parity, <WideReal*>&view[0, 0], &stop[0])
+    return form
+
+
+def refine_values(
+    const double[:, ::1] form,
+    double[::1] values,
+    double error,
+    double floor,
+    const unsigned char[::1] stop,
+):
+    """Refine in place the eigenvalues of a form from `tridiagonalize`."""
+    require(form.shape[0] == values.shape[0] > 0 and form.shape[1] == 4 and floor > 0)
+    with nogil:
+        c_refine_values(
+            <const WideReal*>&form[0, 0], form.shape[0], &values[0], error, floor, &stop[0]
+        )

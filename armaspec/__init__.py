@@ -1,5 +1,6 @@
 """Exact eigenvalues of ARMA covariance matrices and their Toeplitz relatives, at any size."""
 
+from . import _released
 from ._diagnostics.conditioning import conditioning
 from ._diagnostics.many import analyze_many
 from ._diagnostics.report import Report, analyze
@@ -54,6 +55,4 @@ __all__ = [
     "smallest_eigenpairs",
 ]
 
-# Pickles and tracebacks then use the public names, which do not move.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+_released.register()

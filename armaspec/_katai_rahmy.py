@@ -1,18 +1,21 @@
 """KataiRahmy: the test function of Kátai and Rahmy (1976), for study and comparison."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import _checks
 from ._matrices.banded import BandToeplitz
+from ._public import Public
 from ._solvers.banded.gram import MAX_DIGITS, digits_needed, gram_logs
-from ._spectrum import signs_of
+from ._solvers.logarithms import signs_of
 
 _MAX_WIDTH = 20
 
 
-class KataiRahmy:
+class KataiRahmy(metaclass=Public):
     """The Gram determinant R(x) of power sums, whose zeros include a band's eigenvalues.
 
     With p diagonals above the main one and q below, and D the discriminant of their polynomial
@@ -34,6 +37,14 @@ class KataiRahmy:
                 f"The matrix has {band.r} diagonals above the main one and {band.s} below. This "
                 f"needs one on each side and at most {_MAX_WIDTH} in all; use charpoly instead."
             )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (BandToeplitz(self._band.lower, self._band.upper, self._band.n),)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only pickles of release 0.1.0 have a state."""
+        band = state["_band"]
+        KataiRahmy.__init__(self, BandToeplitz(band.lower, band.upper, band.n))
 
     def __call__(self, x: ArrayLike) -> pd.DataFrame:
         """R, its derivative and D at x, each as a sign and a logarithm, in a frame indexed by x."""

@@ -1,7 +1,7 @@
 """The verbs on spectra: check the request, get a solver from the source, label the result."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,27 +10,27 @@ from numpy.typing import ArrayLike, NDArray
 from . import _checks
 from ._limits import check_result_size
 from ._matrices.base import Source
-from ._matrices.generator import resolve_order
 from ._models.dispatch import as_source
-from ._solvers.problem import (
-    HermitianProblem,
-    Problem,
-    Request,
-    Spectrum,
-    factor_orders,
-    parity_order,
-)
+from ._public import Public
+from ._solvers.interface import Origin, Request, Solver, Spectrum
+from ._solvers.logarithms import signs_of
+from ._solvers.parity import factor_orders, parity_order
 
+Labelled = TypeVar("Labelled", pd.DataFrame, "pd.Series[Any]")
 _PARITIES = ("even", "odd")
 _PARITY = pd.CategoricalDtype(list(_PARITIES))
 _SUBSET = "Ask for part of the spectrum with subset_by_index=(first, last) or subset_by_value."
 
 
-class Eigenpairs(NamedTuple):
-    """Eigenvalues as `eigenvalues` gives them, and a frame with one unit column for each rank."""
-
+class _Pair(NamedTuple):
     values: pd.DataFrame
     vectors: pd.DataFrame
+
+
+class Eigenpairs(_Pair, metaclass=Public):
+    """Eigenvalues as `eigenvalues` gives them, and a frame with one unit column for each rank."""
+
+    __slots__ = ()
 
 
 def eigenvalues(
@@ -67,18 +67,18 @@ def eigenvalues(
     DataFrame
         Indexed by ascending `rank`, with `eigenvalue` and, for a real symmetric matrix, `parity`:
         "even" if the eigenvector is symmetric, "odd" if skew-symmetric. Complex eigenvalues are
-        sorted by real, then imaginary part. For an integrated model ``attrs["differencing"]``
-        names the filter whose output the matrix describes.
+        sorted by real, then imaginary part. ``attrs["solver"]`` names the solver that answered.
+        ``attrs["accuracy"]`` is "relative" if each value has its own digits, and "norm" if errors
+        are small only beside the largest. For an integrated model ``attrs["differencing"]`` names
+        the filter whose output the matrix describes.
 
     Raises
     ------
     AccuracyError
         If the solver cannot reach its accuracy.
     """
-    source = as_source(source)
-    options = (subset_by_index, subset_by_value, method, workers)
-    first, found = _solve(source, resolve_order(source, n), *options, vectors=False)
-    return _value_frame(source, first, found)
+    request = _request("values", method, workers)
+    return _solve(as_source(source), n, subset_by_index, subset_by_value, request)[0]
 
 
 def eigenpairs(
@@ -99,10 +99,11 @@ def eigenpairs(
         each column the first entry above 1e-6 of the largest is real and positive. A symmetric
         matrix's vectors are orthonormal, and exactly symmetric or skew-symmetric.
     """
-    source = as_source(source)
-    options = (subset_by_index, subset_by_value, method, workers)
-    first, found = _solve(source, resolve_order(source, n), *options, vectors=True)
-    values = _value_frame(source, first, found)
+    request = _request("vectors", method, workers)
+    return _pairs(*_solve(as_source(source), n, subset_by_index, subset_by_value, request))
+
+
+def _pairs(values: pd.DataFrame, found: Spectrum) -> Eigenpairs:
     columns = np.asarray(found.vectors)
     for column in columns.T:
         sizes = abs(column)
@@ -111,7 +112,7 @@ def eigenpairs(
         column[leading] = column[leading].real
     rows = pd.RangeIndex(len(columns))
     vectors = pd.DataFrame(columns, rows, values.index, copy=False)
-    vectors.attrs.update(source._labels())
+    vectors.attrs.update(values.attrs)
     return Eigenpairs(values, vectors)
 
 
@@ -131,7 +132,7 @@ def smallest_eigenpairs(
         spectrum.
     """
     source = as_source(source)
-    order, k = resolve_order(source, n), _checks.whole_number(k, "k")
+    order, k = source._order(n), _checks.whole_number(k, "k")
     available = order
     if parity is not None:
         available = parity_order(
@@ -141,10 +142,11 @@ def smallest_eigenpairs(
         kind = f"{parity} eigenvalues" if parity else "eigenvalues"
         raise ValueError(f"k is {k}, but at n = {order} there are {available} {kind}. Lower k.")
     check_result_size(k * order, "Lower k or n.")
-    hermitian_problem(source, order, Request("count"), "smallest_eigenpairs")
+    check_hermitian(source, order, "smallest_eigenpairs")
+    request = Request("vectors", resolved=True)
     count = min(order, k if parity is None else 2 * k)
     while True:
-        values, vectors = eigenpairs(source, order, subset_by_index=(0, count - 1))
+        values, vectors = _pairs(*_solve(source, order, (0, count - 1), None, request))
         if parity is None:
             return Eigenpairs(values, vectors)
         if "parity" not in values:
@@ -166,15 +168,15 @@ def count_below(source: Any, x: ArrayLike, n: int | None = None) -> "int | pd.Se
         The level. An array of levels gives a Series indexed by them.
     """
     source = as_source(source)
-    order = resolve_order(source, n)
+    order = source._order(n)
     levels = _checks.vector(x, "x", allow_infinite=True)
-    problem = hermitian_problem(source, order, Request("count"), "count_below")
-    counts = _counts(problem, levels)
+    check_hermitian(source, order, "count_below")
+    solver = source._solver(order, Request("count"))
+    counts = _counts(solver, levels)
     if np.ndim(x) == 0:
         return int(counts[0])
     series = pd.Series(counts, pd.Index(levels, name="x"), name="count")
-    series.attrs.update(source._labels())
-    return series
+    return labelled(series, source, solver.origin)
 
 
 def charpoly(source: Any, x: ArrayLike, n: int | None = None) -> pd.DataFrame:
@@ -195,9 +197,10 @@ def charpoly(source: Any, x: ArrayLike, n: int | None = None) -> pd.DataFrame:
         two monic factors of Trench (1987), Theorem 1.
     """
     source = as_source(source)
-    order = resolve_order(source, n)
+    order = source._order(n)
     points = _checks.vector(x, "x", allow_complex=True)
-    logs = source._problem(order, Request("determinant")).log_factors(points)
+    solver = source._solver(order, Request("determinant"))
+    logs = solver.log_factors(points)
     orders = factor_orders(order, logs.shape[1])
     real = source._is_real() and np.isrealobj(points)
     signs = signs_of(logs + 1j * np.pi * (orders % 2), real)
@@ -205,31 +208,28 @@ def charpoly(source: Any, x: ArrayLike, n: int | None = None) -> pd.DataFrame:
     for factor, name in enumerate(_PARITIES if len(orders) == 2 else ()):
         columns[f"{name}_sign"], columns[f"{name}_log_abs"] = signs[:, factor], logs.real[:, factor]
     frame = pd.DataFrame(columns, pd.Index(points, name="x"))
-    frame.attrs.update(source._labels())
-    return frame
+    # No solver returns a determinant that it has not resolved.
+    return labelled(frame, source, solver.origin._replace(accuracy="relative"))
 
 
-def signs_of(logs: NDArray[np.complex128], real: bool) -> NDArray[Any]:
-    """The signs, as `slogdet` has them, of the numbers with these complex logarithms."""
-    zero = np.isneginf(logs.real)
-    signs = np.exp(1j * np.where(zero, 0, logs.imag))
-    return np.where(zero, 0, np.sign(signs.real) if real else signs)
-
-
-def hermitian_problem(source: Source, n: int, request: Request, what: str) -> HermitianProblem:
-    problem = source._problem(n, request)
-    if not isinstance(problem, HermitianProblem):
+def check_hermitian(source: Source, n: int, what: str) -> None:
+    if not source._is_hermitian(n):
         raise TypeError(
             f"{what} needs real eigenvalues, and this matrix is not symmetric or Hermitian. Call "
             "eigenvalues or eigenpairs, and select rows of the result."
         )
-    return problem
 
 
-def _counts(problem: HermitianProblem, levels: NDArray[np.float64]) -> NDArray[np.int64]:
-    counts, finite = np.where(levels > 0, problem.n, 0), np.isfinite(levels)
+def labelled(result: Labelled, source: Source, origin: Origin) -> Labelled:
+    """The result, with what it describes and how far it can be trusted in its `attrs`."""
+    result.attrs.update(source._labels() | origin._asdict())
+    return result
+
+
+def _counts(solver: Solver, levels: NDArray[np.float64]) -> NDArray[np.int64]:
+    counts, finite = np.where(levels > 0, solver.n, 0), np.isfinite(levels)
     if finite.any():
-        counts[finite] = problem.count_below(levels[finite])
+        counts[finite] = solver.count_below(levels[finite])
     return counts
 
 
@@ -262,48 +262,54 @@ def _interval(subset: Any) -> tuple[float, float]:
     return low, high
 
 
-def _solve(
-    source: Source, n: int, by_index: Any, by_value: Any, method: str, workers: Any, vectors: bool
-) -> tuple[int, Spectrum]:
-    """The first rank of the subset, and the subset."""
-    request = Request(
-        "vectors" if vectors else "values",
+def _request(goal: Any, method: Any, workers: Any) -> Request:
+    return Request(
+        goal,
         method=_checks.one_of(method, "method", ("auto", "rational", "dense")),
         workers=None if workers in (None, -1) else _checks.whole_number(workers, "workers"),
     )
+
+
+def _solve(
+    source: Source, order: Any, by_index: Any, by_value: Any, request: Request
+) -> tuple[pd.DataFrame, Spectrum]:
+    """The subset, as the frame of its values and as the solver gave it."""
+    n, vectors = source._order(order), request.goal == "vectors"
     if by_index is not None and by_value is not None:
         raise ValueError("Give subset_by_index or subset_by_value, not both.")
     first, last = (0, n) if by_index is None else _ranks(by_index, n)
-    problem: Problem | None = None
     if by_value is not None:
         low, high = _interval(by_value)
-        problem = hermitian_problem(source, n, request._replace(goal="count"), "subset_by_value")
+        check_hermitian(source, n, "subset_by_value")
+        solver = source._solver(n, request._replace(goal="count"))
         # Count generously and select on the values found, so that the two cannot disagree.
         ends = [
-            math.nextafter(end + side * problem.uncertainty(end), side * math.inf)
+            math.nextafter(end + side * solver.uncertainty(end), side * math.inf)
             if math.isfinite(end)
             else end
             for end, side in ((low, -1), (high, 1))
         ]
-        first, last = map(int, _counts(problem, np.array(ends)))
+        first, last = map(int, _counts(solver, np.array(ends)))
     check_result_size((last - first) * (n if vectors else 1), _SUBSET)
     if first >= last:
-        return first, Spectrum(np.empty(0), np.empty(0, np.int8), np.empty((n, 0)))
-    if problem is None or method == "auto":
-        problem = source._problem(n, request._replace(wanted=last - first))
-    found = problem.solve(first, last, vectors)
-    if by_value is None:
-        return first, found
-    start, end = map(int, np.searchsorted(found.values, (low, high), side="right"))
-    return first + start, found.take(slice(start, end))
+        parities = np.empty(0, np.int8) if solver.has_parities else None
+        found = Spectrum(
+            np.empty(0), parities, np.empty((n, 0), float if solver.has_parities else complex)
+        )
+        return labelled(_value_frame(first, found), source, solver.origin), found
+    if by_value is None or request.method == "auto":
+        solver = source._solver(n, request._replace(wanted=last - first))
+    found = solver.solve(first, last, vectors)
+    if by_value is not None:
+        start, end = map(int, np.searchsorted(found.values, (low, high), side="right"))
+        first, found = first + start, found.take(slice(start, end))
+    return labelled(_value_frame(first, found), source, solver.origin), found
 
 
-def _value_frame(source: Source, first: int, found: Spectrum) -> pd.DataFrame:
+def _value_frame(first: int, found: Spectrum) -> pd.DataFrame:
     columns: dict[str, Any] = {"eigenvalue": found.values}
     if found.parities is not None:
         codes: Any = found.parities
         columns["parity"] = pd.Categorical.from_codes(codes, dtype=_PARITY, validate=False)
     index = pd.RangeIndex(first, first + len(found.values), name="rank")
-    frame = pd.DataFrame(columns, index, copy=False)
-    frame.attrs.update(source._labels())
-    return frame
+    return pd.DataFrame(columns, index, copy=False)

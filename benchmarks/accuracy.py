@@ -9,8 +9,8 @@ from common import table
 from scipy import signal
 
 import armaspec as ams
-from armaspec._solvers.rational.problem import RationalProblem
-from armaspec._solvers.wide_dense import WideDenseProblem
+from armaspec._solvers.rational.solver import CountSolver
+from armaspec._solvers.toeplitz.wide_dense import WideSplit
 
 MODELS = 400
 FITS = 200
@@ -50,10 +50,10 @@ def errors():
             model = ams.RationalGenerator.from_arma(*family(rng))
             symbol, n = model._symbol, int(rng.integers(16, 1000))
             # Householder's method in double-double, against the exact count with no fallback.
-            exact = WideDenseProblem(symbol.wide_lags(n), None).solve(0, n).values
+            exact = WideSplit(n, symbol.wide_lags(n).copy, None).solve(0, n).values
             if exact[0] < 1e-13 * exact[-1]:  # beyond what the reference resolves to 1e-15
                 continue
-            solved = [RationalProblem(symbol, n, None).solve(0, n).values]
+            solved = [CountSolver(symbol, n, None).solve(0, n).values]
             solved += [ams.eigenvalues(model, n, method=m).eigenvalue for m in ("auto", "dense")]
             found.append([abs(values / exact - 1).max() for values in solved])
         cells = zip(np.median(found, axis=0), np.max(found, axis=0), strict=True)

@@ -10,7 +10,7 @@ from scipy import linalg, signal
 from scipy.sparse import linalg as sparse_linalg
 
 import armaspec as ams
-from armaspec._solvers.wide_dense import WideDenseProblem
+from armaspec._solvers.toeplitz.wide_dense import WideSplit
 
 
 def seasonal(ar, ma, period):
@@ -119,7 +119,7 @@ def peers(n=4000):
     for name, model in (MODELS | BANDED | LONG).items():
         # The reference is a dense Householder solve in double-double, which uses no determinant.
         symbol = ams.RationalGenerator.from_arma(*model)._symbol
-        exact = WideDenseProblem(symbol.wide_lags(n), None).solve(0, n).values
+        exact = WideSplit(n, symbol.wide_lags(n).copy, None).solve(0, n).values
         seconds, values = timed(lambda m=model: own(m, n))
         row = [name, f"{1000 * seconds:,.1f} ms; {error(values, exact)}"]
         for peer in (dense, lambda m, n: own(m, n, method="dense"), banded, lanczos, szego):

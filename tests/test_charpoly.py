@@ -45,7 +45,9 @@ def test_special_levels():
         assert_exact_factors(generator, exact_lags(ar, ma, 12), points)
 
 
-@pytest.mark.parametrize("a", [[1, -2], [1, 3, -1], [2, -1, 0.5, 3], [1, 0, -1.5]])
+@pytest.mark.parametrize(
+    "a", [[1, -2], [1, 3, -1], [2, -1, 0.5, 3], [1, 0, -1.5], [4, 2, -7, -4, -2], [1, 3, 1, 1]]
+)
 @pytest.mark.parametrize("n", [2, 7, 12])
 def test_formal_series(a, n):
     ma = [1, 0.25]

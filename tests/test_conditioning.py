@@ -57,7 +57,7 @@ def test_limits():
     for ma in ([1, -1], times([1, -1], [1, 0.37]), times([1, 0.3, 1], [1, 0.1])):
         limit = ams.conditioning(ams.RationalGenerator.from_arma([1], ma), 5).condition_limit
         assert limit.item() == np.inf
-    singular = ams.conditioning(ams.SymmetricToeplitz(np.cos(np.arange(20)))).iloc[0]
+    singular = ams.conditioning(ams.SymmetricToeplitz(np.tile([2, 1, -1, -2, -1, 1], 4))).iloc[0]
     assert (singular.condition_number, singular.log_det) == (np.inf, -np.inf)
 
 

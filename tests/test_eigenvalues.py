@@ -27,6 +27,38 @@ def test_auto_keeps_the_accuracy(name):
     for n in (3, 40, 300):
         found, exact = (ams.eigenvalues(model(name), n, method=m) for m in ("auto", "rational"))
         assert_allclose(found.eigenvalue, exact.eigenvalue, rtol=5e-13)
+        assert found.attrs["accuracy"] == "relative"
+
+
+@pytest.mark.parametrize("n", [450, 900])
+@pytest.mark.parametrize(("phi", "by_lapack"), [(0.3, True), (0.8, True), (0.999, False)])
+def test_auto_takes_lapack_only_where_it_keeps_the_accuracy(phi, by_lapack, n):
+    # At this degree LAPACK is the quickest, so that only its accuracy is in question.
+    generator = from_arma(times([1, -phi], season(-0.3, 150)), season(0.2, 149))
+    found, exact = (ams.eigenvalues(generator, n, method=m) for m in ("auto", "rational"))
+    assert (found.attrs["solver"] == "LAPACK") == by_lapack
+    assert found.attrs["accuracy"] == "relative"
+    assert_allclose(found.eigenvalue, exact.eigenvalue, rtol=5e-13)
+
+
+@pytest.mark.parametrize(
+    ("source", "method", "solver", "accuracy"),
+    [
+        (model("cycle"), "rational", "exact count", "relative"),
+        (model("cycle"), "dense", "LAPACK", "norm"),
+        (model("white"), "auto", "closed form", "relative"),
+        (model("purely_seasonal"), "rational", "exact count", "relative"),
+        (ams.RationalGenerator([0.3, 1]), "rational", "exact count", "norm"),
+        (ams.RationalGenerator([1], [1, -1.01]), "auto", "LAPACK", "norm"),
+        (ams.SymmetricToeplitz(1 / np.arange(1, 501)), "auto", "LAPACK", "norm"),
+        (ams.BandToeplitz([1, 2], [1, 3], 9), "auto", "Aberth iteration", "norm"),
+        (ams.precision(model("ar1"), 9), "rational", "exact count", "relative"),
+    ],
+)
+def test_results_name_their_solver_and_its_accuracy(source, method, solver, accuracy):
+    pairs = ams.eigenpairs(source, 500, method=method)
+    for frame in (ams.eigenvalues(source, 500, method=method), *pairs):
+        assert frame.attrs == {"solver": solver, "accuracy": accuracy}
 
 
 @pytest.mark.parametrize("name", ["cycle", "three_peaks", "monthly", *HARD])

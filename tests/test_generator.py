@@ -1,6 +1,7 @@
 import pickle
 import warnings
 
+import flint
 import numpy as np
 import pytest
 from cases import MODELS, model, resonance, season, times
@@ -136,3 +137,20 @@ def test_it_prints_as_its_formula():
 def test_bad_input(arguments, error, message):
     with warnings.catch_warnings(action="error"), pytest.raises(error, match=message):
         from_arma(*arguments)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_spectral_density_has_its_own_digits(name):
+    frequencies = [1e-9, 1e-4, 0.013, 0.2, -0.31, 0.4999, 0.5 - 1e-9, 7.11]
+    found = model(name, sigma2=3).spectral_density(frequencies)
+    assert list(found.index) == frequencies
+    for frequency, value in found.items():
+        z = flint.acb(2 * frequency).exp_pi_i()
+        ar, ma = (abs(flint.acb_poly(list(map(float, terms)))(z)) for terms in MODELS[name])
+        assert value == pytest.approx(float(3 * (ma / ar) ** 2), rel=1e-11, abs=0)
+
+
+def test_the_spectral_density_at_the_ends_with_noise_and_with_a_sign():
+    assert list(from_arma([1], [1, 0, -1]).spectral_density([0, 0.5, 1])) == [0, 0, 0]
+    assert from_arma([1, -0.5], noise_variance=2).spectral_density(0).item() == 6
+    assert_allclose(ams.RationalGenerator([0, 1]).spectral_density([0, 1 / 3, 0.5]), [2, -1, -2])

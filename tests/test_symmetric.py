@@ -15,7 +15,7 @@ from scipy import linalg
 from scipy.sparse.linalg import aslinearoperator
 
 import armaspec as ams
-from armaspec._solvers.even_odd import EvenOddProblem
+from armaspec._solvers.toeplitz.even_odd import EvenOddSolver
 
 LAG = np.arange(601)
 NOISE = np.random.default_rng(0).standard_normal(3000)
@@ -71,7 +71,7 @@ def test_small_integer_matrices_on_the_recursion_itself(lags, data):
     expected = linalg.eigvalsh(dense)
     first = data.draw(st.integers(0, len(lags) - 1))
     last = data.draw(st.integers(first + 1, len(lags)))
-    found = EvenOddProblem(dense[0]).solve(first, last, vectors=True)
+    found = EvenOddSolver(dense[0]).solve(first, last, vectors=True)
     assert_allclose(found.values, expected[first:last], atol=1e-12)
     assert_allclose(dense @ found.vectors, found.vectors * found.values, atol=1e-11)
     for level in range(-3, 4):

@@ -9,9 +9,10 @@ import pandas as pd
 
 from .. import _checks
 from .._matrices.base import Source
-from .._matrices.generator import RationalGenerator, resolve_order
+from .._matrices.generator import RationalGenerator
 from .._models.dispatch import as_source, estimates, is_fit
-from .._solvers.problem import Request
+from .._solvers.interface import Origin, Request
+from .._spectrum import labelled
 from .extremes import condition_limit, extremes, largest_order
 from .interval import interval_columns
 
@@ -72,7 +73,7 @@ def conditioning(
     matrix = as_source(source)
     many = isinstance(n, Iterable) and not isinstance(n, str) and getattr(n, "ndim", 1) > 0
     wanted: Any = n if many else [n]
-    orders = [resolve_order(matrix, order) for order in wanted]
+    orders = [matrix._order(order) for order in wanted]
     if not orders:
         raise ValueError("n is empty. Pass at least one order.")
     target = check_target(max_condition)
@@ -83,14 +84,14 @@ def conditioning(
             f"An interval at alpha={alpha} needs at least {math.ceil(2 / alpha)} draws."
         )
 
-    frame = pd.DataFrame(rows(matrix, orders, target), pd.Index(orders, name="n"))
+    table, origin = rows(matrix, orders, target)
+    frame = pd.DataFrame(table, pd.Index(orders, name="n"))
     if draws != 0 and is_fit(source) and isinstance(matrix, RationalGenerator):
         count = None if draws is None else int(draws)
         frame = frame.assign(
             **interval_columns(matrix, estimates(source), orders, alpha, count, seed)
         )
-    frame.attrs.update(matrix._labels())
-    return frame
+    return labelled(frame, matrix, origin)
 
 
 def check_target(max_condition: Any) -> float | None:
@@ -101,7 +102,9 @@ def check_target(max_condition: Any) -> float | None:
     return float(max_condition)
 
 
-def rows(source: Source, orders: list[int], target: float | None) -> list[dict[str, float]]:
+def rows(
+    source: Source, orders: list[int], target: float | None
+) -> tuple[list[dict[str, float]], Origin]:
     ends = [extremes(source, n) for n in orders]
     limit = condition_limit(source)
     largest = math.nan if target is None else float(largest_order(source, target))
@@ -109,11 +112,11 @@ def rows(source: Source, orders: list[int], target: float | None) -> list[dict[s
     for n, found in zip(orders, ends, strict=True):
         log_det = -math.inf
         if found.nearest_zero:
-            log_det = source._problem(n, Request("determinant")).log_factors(np.zeros(1)).real.sum()
+            log_det = source._solver(n, Request("determinant")).log_factors(np.zeros(1)).real.sum()
         rank = abs(source._trace(n)) / found.norm if found.norm else 0.0
         values = (found.lowest, found.highest, found.condition, limit, log_det, rank)
         row = dict(zip(COLUMNS, (*values, math.log10(found.condition)), strict=True))
         if target is not None:
             row |= dict(zip(TARGET_COLUMNS, (largest, found.jitter(target)), strict=True))
         table.append(row)
-    return table
+    return table, Origin.of_all(found.origin for found in ends)

@@ -6,14 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._matrices.base import Source
-from .._solvers.problem import Request
-from .._spectrum import hermitian_problem
+from .._solvers.interface import Origin, Request
+from .._spectrum import check_hermitian
+
+_RESOLVED_BY_ANY = 1e10  # every solver can tell whether a condition number is under this
 
 
 class Extremes(NamedTuple):
     lowest: float
     highest: float
-    nearest_zero: float  # the least modulus; 0 if the solver cannot tell it from that
+    nearest_zero: float  # the least modulus, which is 0 only for a singular matrix
+    negative: int  # how many eigenvalues are below zero
+    origin: Origin
 
     @property
     def norm(self) -> float:
@@ -28,16 +32,23 @@ class Extremes(NamedTuple):
         return max((self.highest - condition * self.lowest) / (condition - 1), 0.0)
 
 
-def extremes(source: Source, n: int) -> Extremes:
-    problem = hermitian_problem(source, n, Request("values", wanted=2), "conditioning")
-    lowest, highest = (float(problem.solve(rank, rank + 1).values[0]) for rank in (0, n - 1))
-    nearest = min(abs(lowest), abs(highest))
-    resolution = problem.uncertainty(0)
-    if lowest < 0 < highest and nearest > resolution:
-        below = int(problem.count_below(np.zeros(1))[0])
-        nearest = float(abs(problem.solve(max(below - 1, 0), min(below + 1, n)).values).min())
-        resolution = max(resolution, 1e-15 * min(-lowest, highest))
-    return Extremes(lowest, highest, nearest if nearest > resolution else 0.0)
+def extremes(source: Source, n: int, resolved: bool = True) -> Extremes:
+    """Unless they are `resolved`, values near zero may be only the solver's error."""
+    check_hermitian(source, n, "conditioning")
+    solver = source._solver(n, Request("values", wanted=2, resolved=resolved))
+    lowest, highest = (float(solver.solve(rank, rank + 1).values[0]) for rank in (0, n - 1))
+    nearest, negative = min(abs(lowest), abs(highest)), 0 if lowest >= 0 else n
+    if lowest < 0 <= highest:
+        # The count only says where to look: the signs of the values found settle it.
+        below, reach = int(solver.count_below(np.zeros(1))[0]), 1
+        while True:
+            first, last = max(below - reach, 0), min(below + reach, n)
+            values = solver.solve(first, last).values
+            if values[0] < 0 <= values[-1] or last - first == n:
+                break
+            reach *= 4
+        nearest, negative = float(abs(values).min()), first + int((values < 0).sum())
+    return Extremes(lowest, highest, nearest, negative, solver.origin)
 
 
 def condition_limit(source: Source) -> float:
@@ -58,7 +69,7 @@ def largest_order(source: Source, condition: float) -> float:
         return math.inf
 
     def holds(n: int) -> bool:
-        found = extremes(source, n)
+        found = extremes(source, n, resolved=condition > _RESOLVED_BY_ANY)
         return (found.lowest > 0 or found.highest < 0) and found.condition <= condition
 
     good, greatest = source._orders()

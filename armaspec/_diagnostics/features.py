@@ -6,28 +6,18 @@ import numpy as np
 import pandas as pd
 
 from .._matrices.generator import RationalGenerator
-from .._sampling import durations
-from .._solvers import polynomials
-from .._solvers.problem import Complexes, Reals
+from .._series import durations
+from .._solvers.arrays import Complexes, Reals
 
 _NEAR = 0.05  # of the unit circle, and of a polynomial's value beside it to its leading term
 _CANCELLING = 0.15  # in the distance |a - b| / |1 - conj(a) b| of the unit disc
 _FLAT = 1.001  # a peak must stand this far above the troughs beside it
 
 
-def _polynomials(generator: RationalGenerator) -> dict[str, Reals]:
-    """Without an MA polynomial, z^p C(z) stands in: it has each root and its mirror image."""
-    if generator._arma:
-        return {"ar": generator.a, "ma": np.trim_zeros(generator._arma.ma, "f")}
-    c = generator.c
-    return {"ar": generator.a, "c": np.concatenate([c[:0:-1], c]) if c.any() else np.ones(1)}
-
-
-def _roots(terms: Reals) -> Complexes:
+def _upper_half(roots: Complexes) -> Complexes:
     """One of each conjugate pair."""
-    values = polynomials.zeros(polynomials.from_floats(terms)[0]).values
-    values.imag[abs(values.imag) < 1e-20 * abs(values)] = 0
-    return np.asarray(values[values.imag >= 0])
+    roots = np.where(abs(roots.imag) < 1e-20 * abs(roots), roots.real, roots)
+    return np.asarray(roots[roots.imag >= 0])
 
 
 def _frequency(z: Any) -> Any:
@@ -35,7 +25,10 @@ def _frequency(z: Any) -> Any:
 
 
 def roots(generator: RationalGenerator) -> pd.DataFrame:
-    found = {name: _roots(terms) for name, terms in _polynomials(generator).items()}
+    found = {
+        "ar": _upper_half(generator._ar_roots()),
+        generator._ma_polynomial()[0]: _upper_half(generator._ma_roots()),
+    }
     values = np.concatenate(list(found.values()))
     kinds = np.repeat(list(found), [len(each) for each in found.values()])
     frame = pd.DataFrame(
@@ -51,7 +44,7 @@ def roots(generator: RationalGenerator) -> pd.DataFrame:
 
 def cycles(generator: RationalGenerator, step_seconds: float | None = None) -> pd.DataFrame:
     """The peaks of the generator at frequencies above zero, highest first."""
-    frequencies, heights = generator._symbol.turning_points()
+    frequencies, heights = generator._turning_points()
     # The generator is even about both ends, so an end's one neighbour stands on both sides.
     padded = np.concatenate([heights[1:2], heights, heights[-2:-1]])
     troughs = np.maximum(padded[:-2], padded[2:])
@@ -81,8 +74,8 @@ def _where(found: Complexes) -> str:
 
 def causes(generator: RationalGenerator) -> dict[str, str]:
     """A short name and a sentence or two for each."""
-    ar, ma = _polynomials(generator).values()
-    ar_roots, ma_roots = _roots(ar), _roots(ma)
+    ar, ma = generator.a, generator._ma_polynomial()[1]
+    ar_roots, ma_roots = _upper_half(generator._ar_roots()), _upper_half(generator._ma_roots())
     found = {}
     if len(near := _near_the_circle(ar, ar_roots)):
         advice = "The series may need differencing."
@@ -95,10 +88,10 @@ def causes(generator: RationalGenerator) -> dict[str, str]:
             f"very large eigenvalues. {advice}"
         )
     # Added white noise fills in the trough that an MA root makes.
-    filled = generator._symbol.shift > _NEAR**2 * abs(generator._symbol.variance)
+    filled = generator._noise_floor > _NEAR**2 * abs(generator._variance)
     if len(near := _near_the_circle(ma, ma_roots)) and not filled:
         name, advice = "MA root near the unit circle", "A filter may have removed that frequency."
-        differencing = generator._arma.differencing.polynomial() if generator._arma else np.ones(1)
+        differencing = generator._filter.polynomial()
         if abs(np.polyval(differencing, near / abs(near))).min() < _NEAR:
             name = "over-differencing"
             advice = (

@@ -9,7 +9,7 @@ from scipy.special import chdtri, ndtri
 
 from .._errors import NotStationaryError
 from .._matrices.generator import RationalGenerator
-from .._models.readers import Estimates
+from .._models.from_statsmodels import Estimates
 from .extremes import extremes
 
 _DRAWS = 200
@@ -26,8 +26,8 @@ def interval_columns(
 ) -> dict[str, Any]:
     """Quantiles over normal draws. A draw that is not stationary counts as infinite."""
     bounds, share = np.full((2, len(orders)), np.nan), math.nan
-    degree = generator._symbol.base.degree
-    if estimates is None or generator._arma is None:
+    degree, model = generator._degree, generator._model()
+    if estimates is None or model is None:
         note = "The fit has no parameter covariance, so there is no interval."
     elif draws is None and degree > _DEAR_DEGREE:
         note = f"An interval is slow at degree {degree}. Pass draws={_DRAWS} to get one."
@@ -37,7 +37,7 @@ def interval_columns(
         outside = 0
         for row, values in enumerate(_draws(estimates, count, seed)):
             try:
-                drawn = RationalGenerator._of(estimates.arma(values, generator._arma))
+                drawn = RationalGenerator._of(estimates.arma(values, model))
             except NotStationaryError:
                 outside += 1
             else:
@@ -45,7 +45,7 @@ def interval_columns(
         bounds[0] = np.quantile(conditions, alpha / 2, axis=0, method="lower")
         bounds[1] = np.quantile(conditions, 1 - alpha / 2, axis=0, method="higher")
         # No draw is exactly white noise, where the condition number has its least value.
-        if _may_be_white(estimates, alpha) and not generator._arma.noise_variance:
+        if _may_be_white(estimates, alpha) and not model.noise_variance:
             bounds[0] = 1
         share, note = outside / count, ""
         if outside:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .. import _checks
-from .._matrices.generator import RationalGenerator, resolve_order
+from .._matrices.generator import RationalGenerator
 from . import features
 from .conditioning import COLUMNS, TARGET_COLUMNS, check_target, rows
 from .report import model_generator
@@ -60,7 +60,7 @@ def analyze_many(
     def start(model: Any) -> Callable[[], dict[str, Any]]:
         try:
             source = model_generator(model)
-            arguments = (source, resolve_order(source, order), target)
+            arguments = (source, source._order(order), target)
         except Exception as error:
             return partial(_failure, error)
         if executor is None:
@@ -86,7 +86,7 @@ def _row(source: RationalGenerator, n: int, target: float | None) -> dict[str, A
     periods = features.cycles(source)["period"]
     return {
         "n": n,
-        **rows(source, [n], target)[0],
+        **rows(source, [n], target)[0][0],
         "dominant_period": periods.iloc[0] if len(periods) else math.nan,
         "differencing": source.differencing,
         "findings": "; ".join(features.causes(source)),

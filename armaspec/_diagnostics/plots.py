@@ -29,7 +29,7 @@ def draw(report: "Report", fig: Any, ax: Any) -> Any:
 def _spectrum(report: "Report", ax: Any) -> None:
     n, row = report.n, report.conditioning.iloc[0]
     low, high = row.min_eigenvalue, row.max_eigenvalue
-    density = np.sort(report.generator._symbol.on_circle(2**15))[8::16]
+    density = np.sort(report.generator.spectral_density((np.arange(2**15) + 0.5) / 2**16))[8::16]
     if n <= _EVERY_EIGENVALUE:
         ranks, values = np.arange(n), report.spectrum["eigenvalue"].to_numpy()
     else:

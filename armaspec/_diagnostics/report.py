@@ -8,9 +8,11 @@ import pandas as pd
 
 from .._errors import NotStationaryError
 from .._matrices.base import Matrix
-from .._matrices.generator import RationalGenerator, resolve_order
+from .._matrices.generator import RationalGenerator
 from .._models.dispatch import describe, generator
-from .._sampling import step_seconds
+from .._models.from_statsmodels import Description
+from .._public import Public
+from .._series import step_seconds
 from .._spectrum import eigenvalues
 from .._summary import Summary
 from . import features
@@ -45,7 +47,7 @@ def analyze(
         As for `conditioning`.
     """
     source = model_generator(model)
-    order = resolve_order(source, n)
+    order = source._order(n)
     table = conditioning(
         model, order, max_condition=max_condition, alpha=alpha, draws=draws, seed=seed
     )
@@ -59,7 +61,7 @@ def model_generator(model: Any) -> RationalGenerator:
             "report. Use conditioning and eigenvalues."
         )
     source = generator(model)
-    if not source._symbol.stationary:
+    if not source._is_stationary:
         raise NotStationaryError(
             "A has zeros inside the unit circle, so the generator is a formal series and not a "
             "time-series model. Use eigenvalues and charpoly."
@@ -67,7 +69,7 @@ def model_generator(model: Any) -> RationalGenerator:
     return source
 
 
-class Report:
+class Report(metaclass=Public):
     """The result of `analyze`. It keeps no reference to the fit or its data.
 
     Attributes
@@ -104,6 +106,12 @@ class Report:
             alpha,
             target,
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_description": tuple(self._description)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _description=Description(*state["_description"]))
 
     @cached_property
     def spectrum(self) -> pd.DataFrame:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._errors import ModelFitWarning, NotStationaryError
 from .._matrices.generator import RationalGenerator
-from .._sampling import sample
-from .._solvers.problem import Reals
-from .least_squares import NYQUIST, Regression, Solution, inverse
+from .._series import sample
+from .._solvers.arrays import Reals
+from .regression import NYQUIST, Regression, Solution, inverse
 from .result import Harmonics, check_rate, check_tones
 from .selection import Selection
 

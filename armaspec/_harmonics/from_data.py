@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._sampling import Sampled, sample
-from .._solvers.problem import EPS, Reals
-from .least_squares import Curve
+from .._series import Sampled, sample
+from .._solvers.arrays import EPS, Reals
 from .pisarenko import (
     METHOD,
     Array,
@@ -19,6 +18,7 @@ from .pisarenko import (
     shortfall,
     warn_of_misfit,
 )
+from .regression import Curve
 from .result import Harmonics, check_rate, check_tones
 
 _BLOCK = 2**16

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from .._solvers.problem import Reals
+from .._solvers.arrays import Reals
 
 
 def burg(residuals: Reals, most: int, select: bool) -> Reals:

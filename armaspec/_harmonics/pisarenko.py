@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelFitWarning
-from .._solvers.problem import Reals
-from .least_squares import NYQUIST, dimensions
+from .._solvers.arrays import Reals
+from .regression import NYQUIST, dimensions
 
 Array = NDArray[Any]
 METHOD = "Pisarenko harmonics"

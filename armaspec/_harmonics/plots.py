@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import fft
 
 from .._plotting import axes_for, outline
-from .._sampling import Sampled
-from .least_squares import Curve
+from .._series import Sampled
+from .regression import Curve
 
 if TYPE_CHECKING:
     from .result import Harmonics
@@ -36,9 +36,7 @@ def _periodogram(ax: Any, result: "Harmonics", series: Sampled, curve: Curve) ->
     ax.semilogy(frequencies[shown] * rate, power[shown], color="0.6", lw=0.7, label="periodogram")
     noise = np.full(len(shown), result.noise_variance)
     if result.noise_model is not None:
-        steps = 4096
-        density = result.noise_model._symbol.on_circle(steps)
-        noise = np.interp(frequencies[shown], (np.arange(steps) + 0.5) / (2 * steps), density)
+        noise = result.noise_model.spectral_density(frequencies[shown]).to_numpy()
     ax.plot(frequencies[shown] * rate, noise, color="C0", label="noise")
     # The height that a tone of this power gives the periodogram.
     heights = count * frame["power"] ** 2 / frame["amplitude"] ** 2

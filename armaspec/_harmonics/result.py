@@ -8,10 +8,11 @@ import pandas as pd
 
 from .. import _checks
 from .._matrices.generator import RationalGenerator
-from .._sampling import Sampled, durations
-from .._solvers.problem import Reals
+from .._public import Public
+from .._series import Grid, Sampled, durations
+from .._solvers.arrays import Reals
 from .._summary import Summary, duration_in_words
-from .least_squares import Curve, dimensions
+from .regression import Curve, dimensions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +31,7 @@ def check_tones(value: Any, name: str, least: int = 1) -> int:
     return tones
 
 
-class Harmonics:
+class Harmonics(metaclass=Public):
     """The result of `fit_harmonics`, `pisarenko` or `pisarenko_from_covariance`.
 
     Attributes
@@ -88,6 +89,20 @@ class Harmonics:
         frame = pd.DataFrame(columns).sort_values("frequency", ignore_index=True)
         self.frame = frame.rename_axis("tone")
         self.frame.attrs["units"] = self.units
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._data is None:
+            return vars(self)
+        series, curve = self._data
+        stored = (series.values, vars(series.grid), series.name, series.rounding), tuple(curve)
+        return vars(self) | {"_data": stored}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if state["_data"] is not None:
+            (values, grid, name, rounding), curve = state["_data"]
+            fields = grid if isinstance(grid, dict) else vars(grid)  # an object in release 0.1.0
+            self._data = Sampled(values, Grid(**fields), name, rounding), Curve(*curve)
 
     def _fitted(self, what: str) -> tuple[Sampled, Curve]:
         if self._data is None:

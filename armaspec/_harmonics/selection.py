@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import fft
 
-from .._solvers.problem import Reals
-from .least_squares import NYQUIST, Regression, Solution
+from .._solvers.arrays import Reals
 from .noise import Noise, burg
+from .regression import NYQUIST, Regression, Solution
 
 _PLAIN = 1
 _ROUGH, _FINE = 0.2, 1e-3  # in standard errors: for comparing models, and for the answer

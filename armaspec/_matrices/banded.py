@@ -1,6 +1,7 @@
 """BandToeplitz, and what it shares with the other band matrix."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._limits import MAX_ORDER, check_result_size
-from .._solvers.banded.band import Band
-from .._solvers.banded.choice import band_problem, symmetric_symbol
-from .._solvers.problem import Problem, Request
+from .._solvers.banded.choice import band_solver, symmetric_symbol
+from .._solvers.banded.matrix import Band
+from .._solvers.interface import Request, Solver
+from .._solvers.rational.symbol import RationalSymbol
 from .base import Matrix, brief
 
 
@@ -29,15 +31,24 @@ class Banded(Matrix):
     def _product(self, x: NDArray[Any]) -> NDArray[Any]:
         return self._band.product(x)
 
-    def _problem(self, n: int, request: Request) -> Problem:
-        return band_problem(self._at_order(n), request)
+    @cached_property
+    def _symbol(self) -> RationalSymbol | None:
+        return symmetric_symbol(self._band)
+
+    def _is_hermitian(self, n: int) -> bool:
+        return self._at_order(n).is_hermitian
+
+    def _solver(self, n: int, request: Request) -> Solver:
+        band = self._at_order(n)
+        # A Toeplitz matrix that is too short for its outer diagonals has another symbol.
+        whole = (band.r, band.s) == (self._band.r, self._band.s)
+        return band_solver(band, self._symbol if whole else symmetric_symbol(band), request)
 
     def _trace(self, n: int) -> float:
         return float(self._at_order(n).traces()[0][0].real)
 
     def _range(self) -> tuple[float, float] | None:
-        symbol = symmetric_symbol(self._band)
-        limits = symbol.limits() if symbol else None
+        limits = self._symbol.limits() if self._symbol else None
         if limits is None or not self._band.class_h:
             return limits
         return 1 / limits[1], 1 / limits[0]

@@ -1,22 +1,24 @@
 """What all nouns share, and what those with a fixed order add."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _checks
 from .._limits import MAX_ORDER, check_result_size
-from .._solvers.problem import Problem, Request
+from .._public import Public
+from .._solvers.interface import Request, Solver
 
 
-class Source(ABC):
+class Source(metaclass=Public):
     """An immutable family of matrices, one for each order."""
 
     _default_order: int | None
 
     @abstractmethod
-    def _problem(self, n: int, request: Request) -> Problem:
+    def _solver(self, n: int, request: Request) -> Solver:
         """The solver for the member of order n."""
 
     @abstractmethod
@@ -33,6 +35,19 @@ class Source(ABC):
 
     def _is_real(self) -> bool:
         return True
+
+    def _is_hermitian(self, n: int) -> bool:
+        return True
+
+    def _order(self, n: Any) -> int:
+        """A verb's `n`, checked, or the default."""
+        if n is not None:
+            return _checks.matrix_order(n)
+        if self._default_order is None:
+            raise TypeError(
+                "This model has no fitted length to take n from. Pass n, the matrix order."
+            )
+        return self._default_order
 
     def _labels(self) -> dict[str, Any]:
         """What results should say about their source, in their `attrs`."""

@@ -9,11 +9,11 @@ from scipy import linalg
 
 from .. import _checks
 from .._limits import check_result_size
-from .._solvers.banded.band import Band
-from .._solvers.banded.choice import inverse_problem, symmetric_symbol
-from .._solvers.banded.inverse import inverse_entries
-from .._solvers.problem import Problem, Request
-from .._solvers.products import toeplitz_product
+from .._solvers.banded.choice import inverse_solver
+from .._solvers.banded.inverse_entries import inverse_entries
+from .._solvers.banded.matrix import Band
+from .._solvers.interface import Request, Solver
+from .._solvers.toeplitz.products import toeplitz_product
 from .banded import Banded
 from .base import Matrix, brief
 
@@ -102,7 +102,7 @@ class ToeplitzInverse(Matrix):
         check_result_size(
             band.n, "Build the HMatrix at a smaller n: the entries do not depend on it."
         )
-        if symbol := symmetric_symbol(band):
+        if symbol := self._matrix._symbol:
             lags = symbol.lags(band.n)
             return lags, lags
         return inverse_entries(band)
@@ -130,15 +130,18 @@ class ToeplitzInverse(Matrix):
     def _product(self, x: NDArray[Any]) -> NDArray[Any]:
         return toeplitz_product(*self._entries, x)
 
-    def _problem(self, n: int, request: Request) -> Problem:
-        return inverse_problem(self._matrix._at_order(n), request)
+    def _is_hermitian(self, n: int) -> bool:
+        return self._matrix._is_hermitian(n)
+
+    def _solver(self, n: int, request: Request) -> Solver:
+        return inverse_solver(self._matrix._at_order(n), self._matrix._symbol, request)
 
     def _trace(self, n: int) -> float:
         shortest = HMatrix(self._matrix.a, self._matrix.b, self._orders()[0], self._matrix.scale)
         return float(n * shortest.inverse().row[0].real)
 
     def _range(self) -> tuple[float, float] | None:
-        symbol = symmetric_symbol(self._matrix._band)
+        symbol = self._matrix._symbol
         return symbol.limits() if symbol else None
 
     def _orders(self) -> tuple[int, int]:

@@ -1,7 +1,6 @@
 """RationalGenerator: the function whose Fourier coefficients fill a covariance matrix."""
 
-import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,47 +9,15 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._errors import NotStationaryError
 from .._limits import MAX_DEGREE, MAX_DENSE_ORDER, MAX_ORDER, check_result_size
-from .._solvers.problem import HermitianProblem, Reals, Request
-from .._solvers.rational.choice import symbol_problem
-from .._solvers.rational.symbol import Numerator, RationalSymbol
+from .._solvers import polynomials
+from .._solvers.arrays import Complexes, Reals
+from .._solvers.interface import Request, Solver
+from .._solvers.rational.choice import symbol_solver
+from .._solvers.rational.numerator import Numerator
+from .._solvers.rational.symbol import RationalSymbol
+from . import formula
+from .arma import Arma, Differencing, lag_polynomials
 from .base import Source
-
-
-class Differencing(NamedTuple):
-    """The filter (1 - L)^d (1 - L^period)^seasonal_d."""
-
-    d: int = 0
-    seasonal_d: int = 0
-    period: int = 0
-
-    @property
-    def degree(self) -> int:
-        return self.d + self.seasonal_d * self.period
-
-    def polynomial(self) -> Reals:
-        product = np.ones(1)
-        for lag in [1] * self.d + [self.period] * self.seasonal_d:
-            product = np.convolve(product, np.r_[1, np.zeros(lag - 1), -1])
-        return product
-
-    def __str__(self) -> str:
-        factors = ((self.d, "(1 - L)"), (self.seasonal_d, f"(1 - L^{self.period})"))
-        return "".join(
-            text + (f"^{power}" if power > 1 else "") for power, text in factors if power
-        )
-
-
-class Arma(NamedTuple):
-    """ar(L) w = ma(L) e, observed with white noise that is added before the differencing if
-    `noise_is_differenced` and after it otherwise."""
-
-    ar: Reals
-    ma: Reals
-    sigma2: float
-    noise_variance: float = 0.0
-    differencing: Differencing = Differencing()
-    noise_is_differenced: bool = False
-    nobs: int | None = None
 
 
 class RationalGenerator(Source):
@@ -159,15 +126,82 @@ class RationalGenerator(Source):
 
     def autocovariance(self, n: int | None = None) -> "pd.Series[float]":
         """The lags 0 .. n-1, which are the first row of the matrix of order n."""
-        order = resolve_order(self, n)
+        order = self._order(n)
         check_result_size(order, "Ask for fewer lags.")
         index = pd.RangeIndex(order, name="lag")
         lags = pd.Series(self._symbol.lags(order), index, name="autocovariance", copy=False)
         lags.attrs.update(self._labels())
         return lags
 
-    def _problem(self, n: int, request: Request) -> HermitianProblem:
-        return symbol_problem(self._symbol, n, request)
+    def spectral_density(self, frequencies: ArrayLike) -> "pd.Series[float]":
+        """The generator on the unit circle. There is no factor 2 pi: its mean is the variance.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            In cycles a sample, so that 0.5 is the Nyquist frequency.
+        """
+        index = pd.Index(_checks.vector(frequencies, "frequencies"), name="frequency")
+        density = pd.Series(self._symbol.values(index.to_numpy()), index, name="spectral_density")
+        density.attrs.update(self._labels())
+        return density
+
+    # What the layers above may ask of a generator.
+
+    @property
+    def _is_stationary(self) -> bool:
+        return self._symbol.stationary
+
+    @property
+    def _degree(self) -> int:
+        """That which sets the cost: for a purely seasonal model, the degree in z^period."""
+        return self._symbol.base.degree
+
+    @property
+    def _variance(self) -> float:
+        return self._symbol.variance
+
+    @property
+    def _noise_floor(self) -> float:
+        """The variance of the white noise that is added after any differencing."""
+        return self._symbol.shift
+
+    @property
+    def _filter(self) -> Differencing:
+        return self._arma.differencing if self._arma else Differencing()
+
+    def _model(self) -> Arma | None:
+        """None if it was built from c and a."""
+        return self._arma
+
+    def _with_variance(self, sigma2: float) -> "RationalGenerator":
+        if self._arma is None:
+            raise ValueError("A generator built from c and a has no sigma2 to replace. Scale c.")
+        return self._of(self._arma._replace(sigma2=sigma2))
+
+    def _ar_roots(self) -> Complexes:
+        return np.asarray(1 / self._symbol.alphas.values)
+
+    def _ma_polynomial(self) -> tuple[str, Reals]:
+        """Its name and terms. Without one, z^p C(z) stands in: it has each root and its mirror."""
+        if self._arma:
+            return "ma", np.trim_zeros(self._arma.ma, "f")
+        c = self.c
+        return "c", np.concatenate([c[:0:-1], c]) if c.any() else np.ones(1)
+
+    def _ma_roots(self) -> Complexes:
+        return polynomials.zeros(polynomials.from_floats(self._ma_polynomial()[1])[0]).values
+
+    def _turning_points(self) -> tuple[Reals, Reals]:
+        """The frequencies, from 0 to 1/2, at which the density turns, and its values there."""
+        return self._symbol.turning_points()
+
+    def _predictor(self, order: int) -> tuple[Reals, float]:
+        """A shorter A, and the factor on C, with which a pure AR keeps its lags up to `order`."""
+        return self._symbol.predictor(order)
+
+    def _solver(self, n: int, request: Request) -> Solver:
+        return symbol_solver(self._symbol, n, request)
 
     def _trace(self, n: int) -> float:
         return n * self._symbol.variance
@@ -206,43 +240,8 @@ class RationalGenerator(Source):
         return hash(tuple(self.a))
 
     def __repr__(self) -> str:
-        arma = self._arma
-        if arma is None:
-            formula = f"({_terms(self.c, '(z{0} + z^-{1})')})"
-        else:
-            formula = f"{arma.sigma2:.6g}"
-            if len(arma.ma) > 1 or arma.ma[0] != 1:
-                formula += f" |{_terms(arma.ma)}|^2"
-        if len(self.a) > 1 or self.a[0] != 1:
-            formula += f" / |{_terms(self.a)}|^2"
-        if arma and arma.noise_variance:
-            formula += f" + {arma.noise_variance:.6g}"
-            if arma.noise_is_differenced and self.differencing:
-                formula += f" |{self.differencing.replace('L', 'z')}|^2"
-        if self.differencing:
-            formula += f", for the series differenced by {self.differencing}"
-        return f"RationalGenerator({formula})"
-
-
-def lag_polynomials(ar: ArrayLike, ma: ArrayLike) -> tuple[Reals, Reals]:
-    """Checks lag polynomials that a person wrote, who may have left out the leading 1."""
-    pair = _checks.polynomial(ar, "ar"), _checks.polynomial(ma, "ma")
-    for name, terms, example in zip(("ar", "ma"), pair, ("-phi_1", "theta_1"), strict=True):
-        if terms[0] != 1 and pair[0][0] != 0 and terms.any():
-            warnings.warn(
-                f"{name} starts with {terms[0]:g}, not 1, and is taken as given. It is a lag "
-                f"polynomial, [1, {example}, ...], not the bare coefficients.",
-                stacklevel=3,
-            )
-    return pair
-
-
-def resolve_order(source: Source, n: Any) -> int:
-    if n is not None:
-        return _checks.matrix_order(n)
-    if source._default_order is None:
-        raise TypeError("This model has no fitted length to take n from. Pass n, the matrix order.")
-    return source._default_order
+        text = formula.of_arma(self._arma) if self._arma else formula.of_terms(self.c, self.a)
+        return f"RationalGenerator({text})"
 
 
 def _denominator(values: ArrayLike, name: str) -> Reals:
@@ -250,13 +249,3 @@ def _denominator(values: ArrayLike, name: str) -> Reals:
     if terms[0] == 0:
         raise ValueError(f"{name}[0] is zero. Give the polynomial in rising powers, from its 1.")
     return terms
-
-
-def _terms(coefficients: Reals, pattern: str = "z{0}") -> str:
-    text = f"{coefficients[0]:.6g}"
-    for power in np.flatnonzero(coefficients[1:]) + 1:
-        value = coefficients[power]
-        size = "" if abs(value) == 1 else f"{abs(value):.6g} "
-        monomial = pattern.format(f"^{power}" if power > 1 else "", power)
-        text += f" {'-' if value < 0 else '+'} {size}{monomial}"
-    return text

@@ -8,13 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft, linalg
 
 from .. import _checks
-from .._limits import MAX_DENSE_ORDER
-from .._sampling import sample
-from .._solvers.dense import DenseProblem, dense_seconds
-from .._solvers.even_odd import EvenOddProblem, even_odd_seconds
-from .._solvers.problem import HermitianProblem, Reals, Request
-from .._solvers.products import toeplitz_product
-from .._solvers.reductions import ConstantProblem
+from .._series import sample
+from .._solvers.arrays import Reals
+from .._solvers.interface import Request, Solver
+from .._solvers.toeplitz.choice import sequence_solver
+from .._solvers.toeplitz.products import toeplitz_product
 from .base import Matrix, brief
 
 
@@ -81,25 +79,8 @@ class SymmetricToeplitz(Matrix):
     def _product(self, x: NDArray[Any]) -> NDArray[Any]:
         return toeplitz_product(self._lags, self._lags, x)
 
-    def _problem(self, n: int, request: Request) -> HermitianProblem:
-        lags = self._leading(n)
-        if request.method == "rational":
-            raise ValueError(
-                "A SymmetricToeplitz has no generator for method='rational' to work on. Use "
-                "method='auto'."
-            )
-        if request.method == "auto":
-            if not lags[1:].any():
-                return ConstantProblem(lags[0], n)
-            recursion = even_odd_seconds(n, request.wanted)
-            if n > MAX_DENSE_ORDER:
-                quick = recursion < even_odd_seconds(n, n // 20)
-            else:
-                quick = recursion < dense_seconds(n, request.goal == "vectors")
-            if quick or request.goal in ("count", "determinant"):
-                return EvenOddProblem(lags)
-        remedy = "Ask for a few eigenvalues with subset_by_index, or fit an ARMA model."
-        return DenseProblem.toeplitz(n, self._leading, remedy)
+    def _solver(self, n: int, request: Request) -> Solver:
+        return sequence_solver(self._leading(n), request)
 
     def _trace(self, n: int) -> float:
         return float(n * self._lags[0])

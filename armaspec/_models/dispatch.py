@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._matrices.arma import Arma
 from .._matrices.base import Source
-from .._matrices.generator import Arma, RationalGenerator
-from . import readers
-from .readers import Description, Estimates
+from .._matrices.generator import RationalGenerator
+from . import from_statsmodels
+from .from_statsmodels import Description, Estimates
 
 
 class _Reader(NamedTuple):
@@ -19,13 +20,13 @@ class _Reader(NamedTuple):
 
 # Results are wrappers, so they are told apart by the class of their model.
 _FITTED = {
-    "SARIMAX": _Reader(readers.read_sarimax, readers.sarimax_estimates),
-    "AutoReg": _Reader(readers.read_autoreg, readers.autoreg_estimates),
-    "GLSAR": _Reader(readers.read_glsar),
+    "SARIMAX": _Reader(from_statsmodels.read_sarimax, from_statsmodels.sarimax_estimates),
+    "AutoReg": _Reader(from_statsmodels.read_autoreg, from_statsmodels.autoreg_estimates),
+    "GLSAR": _Reader(from_statsmodels.read_glsar),
 }
 _PLAIN = {
-    "ArmaProcess": _Reader(readers.read_process),
-    "SARIMAXParams": _Reader(readers.read_params),
+    "ArmaProcess": _Reader(from_statsmodels.read_process),
+    "SARIMAXParams": _Reader(from_statsmodels.read_params),
 }
 _LOOK_ALIKES = {
     "UECM": "its lagged level is an error-correction term. Fit AutoReg or ARIMA with exog",
@@ -112,11 +113,7 @@ def generator(model: Any, sigma2: float | None = None) -> RationalGenerator:
         If the AR polynomial has a root on or inside the unit circle.
     """
     if isinstance(model, RationalGenerator):
-        if sigma2 is None:
-            return model
-        if model._arma is None:
-            raise ValueError("A generator built from c and a has no sigma2 to replace. Scale c.")
-        return RationalGenerator._of(model._arma._replace(sigma2=sigma2))
+        return model if sigma2 is None else model._with_variance(sigma2)
     thing, reader = _recognise(model)
     return RationalGenerator._of(reader.arma(thing, sigma2))
 
@@ -146,7 +143,7 @@ def describe(model: Any) -> Description:
         return Description(type(model).__name__)
     thing, _ = _recognise(model)
     return (
-        readers.describe(thing.model)
+        from_statsmodels.describe(thing.model)
         if hasattr(thing, "model")
         else Description(type(thing).__name__)
     )

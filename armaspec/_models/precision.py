@@ -3,7 +3,6 @@
 from typing import Any
 
 from .._matrices.class_h import HMatrix
-from .._matrices.generator import resolve_order
 from .dispatch import generator
 
 
@@ -18,9 +17,9 @@ def precision(model: Any, n: int | None = None) -> HMatrix:
         The order of the matrix; by default the length of the fitted (differenced) series.
     """
     source = generator(model)
-    order, symbol = resolve_order(source, n), source._symbol
+    order = source._order(n)
     if len(source.c) > 1:
-        cause = "an MA part" if len(symbol.numerator.terms) > 1 else "observation noise"
+        cause = "an MA part" if len(source._ma_polynomial()[1]) > 1 else "observation noise"
         raise ValueError(
             f"The model has {cause}, so it is an autoregression of infinite order: every value "
             "depends on all earlier ones, and the inverse covariance matrix is not banded. Fit a "
@@ -29,5 +28,5 @@ def precision(model: Any, n: int | None = None) -> HMatrix:
     if source.c[0] == 0:
         raise ValueError("The generator is zero, so its matrix has no inverse.")
     # Fewer rows than the order see only the shorter predictor that fits them.
-    ar, variance = (source.a, 1.0) if order >= len(source.a) - 1 else symbol.predictor(order - 1)
+    ar, variance = (source.a, 1.0) if order >= len(source.a) - 1 else source._predictor(order - 1)
     return HMatrix(ar, ar, order, 1 / (source.c[0] * variance))

@@ -35,6 +35,7 @@ class Symbol:
         gain: _Pair,
         stationary: bool,
     ) -> None: ...
+    def values(self, t: _Reals) -> _Reals: ...
     def solve(
         self,
         n: int,
@@ -78,7 +79,7 @@ class Band:
         stop: bytearray,
     ) -> None: ...
     def log_determinants(
-        self, levels: _Reals, logs: _Complexes, separations: _Reals, stop: bytearray
+        self, levels: _Reals, logs: _Complexes, losses: _Reals, stop: bytearray
     ) -> None: ...
     def eigenvectors(
         self, eigenvalue: complex, scale: float, out: _Complexes, stop: bytearray

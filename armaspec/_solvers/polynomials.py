@@ -7,13 +7,13 @@ That matters: no floating-point method gives a fourfold zero more than a quarter
 import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import AccuracyError
 from .._native import kernels
-from .problem import Reals
+from .arrays import Reals
 
 Exact = list[int]
 
@@ -41,6 +41,13 @@ def two_floats(above: int, below: int = 1) -> tuple[float, float]:
     high = above / below
     top, bottom = high.as_integer_ratio()
     return high, (above * bottom - top * below) / (below * bottom)
+
+
+def two_sum(first: Any, second: Any) -> tuple[Any, Any]:
+    """The rounded sum of floats or arrays, and its rounding error (Knuth's TwoSum)."""
+    total = first + second
+    part = total - first
+    return total, (first - (total - part)) + (second - part)
 
 
 def multiply(left: Exact, right: Exact) -> Exact:
@@ -87,33 +94,6 @@ def common_factor(left: Exact, right: Exact) -> tuple[Exact, Exact]:
         if quotient is not None and divide(right, divisor) is not None:
             return divisor, quotient
         bits *= 2
-
-
-def common_degree(left: np.ndarray, right: np.ndarray) -> int:
-    """The degree of the greatest common divisor of two real or complex float polynomials.
-
-    Euclid's algorithm runs modulo a prime of 255 bits in which -1 has a square root. A factor
-    that exists only modulo that prime has a chance of about 2^-255.
-    """
-    prime = 2**255 - 19
-    unit = pow(2, (prime - 1) // 4, prime)
-
-    def reduced(values: np.ndarray) -> Exact:
-        parts = from_floats(np.concatenate([values.real, values.imag]))[0]
-        return [(parts[j] + unit * parts[len(values) + j]) % prime for j in range(len(values))]
-
-    dividend, divisor = reduced(left), reduced(right)
-    while divisor:
-        inverse = pow(divisor[-1], -1, prime)
-        while len(dividend) >= len(divisor):
-            factor, start = dividend[-1] * inverse % prime, len(dividend) - len(divisor)
-            dividend[start:] = [
-                (x - factor * y) % prime for x, y in zip(dividend[start:], divisor, strict=True)
-            ]
-            while dividend and not dividend[-1]:
-                dividend.pop()
-        dividend, divisor = divisor, dividend
-    return len(dividend) - 1
 
 
 def remove_zero(polynomial: Exact, z: int) -> tuple[Exact, int]:

@@ -109,15 +109,15 @@ cdef class Band:
         self,
         const double[:, ::1] levels,
         double complex[::1] logs,
-        double[::1] separations,
+        double[::1] losses,
         const unsigned char[::1] stop,
     ):
-        """Fill `logs` and `separations` for the wide complex `levels` [total, 4]."""
-        require(levels.shape[0] == logs.shape[0] == separations.shape[0] and levels.shape[1] == 4)
+        """Fill `logs` and `losses` for the wide complex `levels` [total, 4]."""
+        require(levels.shape[0] == logs.shape[0] == losses.shape[0] and levels.shape[1] == 4)
         with nogil:
             band_log_determinants(
                 self.band[0], self.n, <const WideComplex*>&levels[0, 0], levels.shape[0],
-                <Complex*>&logs[0], &separations[0], &stop[0],
+                <Complex*>&logs[0], &losses[0], &stop[0],
             )
 
     def eigenvectors(

@@ -94,6 +94,7 @@ public:
     // Fills omega, and `slopes` with its derivative in x, both scaled to entries of about 1.
     void assemble() {
         crowding = 0.0;
+        cancellation = 1;
         for (int j = 0; j < k; j++) {
             const bool small = j < s;
             const C reciprocal = safe_quotient(C(1.0), z[j]);
@@ -117,6 +118,8 @@ public:
                 else
                     right.value = safe_quotient(x, left.value);
             }
+            const double kept = band.class_h ? max(left.share, right.share) : 1;
+            cancellation = max(cancellation, 1 / kept);
             const C across = power(w[j], n);
             powers[0] = 1.0;
             for (int i = 1; i < k; i++) powers[i] = powers[i - 1] * w[j];
@@ -169,6 +172,19 @@ public:
         return total + times(growth.logarithm(0), double(n));
     }
 
+    // After `log_determinant`: about how much the rounding error of R is magnified in it, by close
+    // zeros, by small pivots, and by zeros that A and B nearly share. It is infinite where a row
+    // or column is so small that its powers of w may have underflowed.
+    double loss() {
+        constexpr double NEAR_UNDERFLOW = 1e250;
+        double smallest_pivot = 1;
+        for (int j = 0; j < k; j++) {
+            if (max(row_scales[j], column_scales[j]) > NEAR_UNDERFLOW) return INF;
+            smallest_pivot = min(smallest_pivot, size(at(omega, j, j)));
+        }
+        return cancellation / (smallest_pivot * min(separation(), 1.0));
+    }
+
 private:
     struct Value {
         C value, slope;
@@ -180,6 +196,7 @@ private:
     std::vector<C> polynomial, slopes, powers;
     std::vector<double> radii, row_scales;
     C x, crowding;
+    double cancellation;
     int exchanges;
 
     C& at(std::vector<C>& matrix, int i, int j) { return matrix[size_t(i) * k + j]; }
@@ -228,9 +245,9 @@ private:
     }
 };
 
-// levels, logs, separations: [total]. See Boundary::log_determinant and Boundary::separation.
+// levels, logs, losses: [total]. See Boundary::log_determinant and Boundary::loss.
 inline void band_log_determinants(const Band& band, int64_t n, const WideComplex* levels,
-                                  int64_t total, Complex* logs, double* separations,
+                                  int64_t total, Complex* logs, double* losses,
                                   const unsigned char* stop) {
     Boundary<WideReal> boundary(band, n);
     for (int64_t i = 0; i < total; i++) {
@@ -238,8 +255,8 @@ inline void band_log_determinants(const Band& band, int64_t n, const WideComplex
         std::vector<Complex> seeds(boundary.k, 0.0);
         boundary.find_zeros(levels[i], seeds.data());
         boundary.assemble();
-        separations[i] = boundary.separation();
         logs[i] = boundary.log_determinant();
+        losses[i] = boundary.loss();
     }
 }
 

@@ -7,6 +7,7 @@ cdef extern from "rational/symbol.hpp" nogil:
         int m
         vector[WideReal] edges
         CSymbol(const WideComplex*, int, const WideComplex*, int, cbool, int, WideReal) except +
+        void values(const double*, int64_t, double*)
         vector[pair[double, double]] find_edges() except +
 
 
@@ -69,6 +70,15 @@ cdef class Symbol:
 
     def __dealloc__(self):
         del self.symbol
+
+    def values(self, const double[::1] t):
+        """The symbol at each t = tan(omega / 2)^2."""
+        require(t.shape[0] > 0)
+        values = np.empty(t.shape[0])
+        cdef double[::1] view = values
+        with nogil:
+            self.symbol.values(&t[0], t.shape[0], &view[0])
+        return values
 
     def solve(
         self,

@@ -10,8 +10,8 @@
 namespace armaspec {
 
 // The matrix and x are taken times 2^exponent. levels: [total]. logs: [total, 2], complex
-// logarithms. losses: [total], by how much cancellation in
-// det(I +- K) multiplies the rounding error of wide arithmetic.
+// logarithms. losses: [total], by how much cancellation
+// multiplies the rounding error of wide arithmetic.
 inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
                              const WideComplex* levels, int64_t total, Complex* logs,
                              double* losses, const unsigned char* stop) {
@@ -42,12 +42,14 @@ inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
         }
         Product<WideLanes> ratio, shared,
             growth{above.over(others) - below.over(others), double(exponent)};
+        Lanes kept = 1.0;  // a zero of A inside the disc has Re a < 0, and a mode may come near -a
         for (int j = 0; j < m; j++) {
             WideComplexLanes factor = (1.0 + s[j]) / (1.0 + a[j]);
             ratio.multiply(factor, j);
             growth.multiply(factor * factor, 3);
             for (int i = 0; i < m; i++) {
                 shared.multiply(a[i] + s[j], 3);
+                kept = min(kept, size(a[i] + s[j]) / size(a[i]));
                 if (i < j) shared.multiply(inverse((s[i] + s[j]) * (a[i] + a[j])), 3);
             }
         }
@@ -65,7 +67,7 @@ inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
                 logs[2 * (first + lane) + parity] =
                     times(growth.logarithm(lane), double(h)) +
                     times(ratio.logarithm(lane), double(n - 2 * h)) + rest.logarithm(lane);
-                losses[first + lane] = largest[lane] / smallest[lane];
+                losses[first + lane] = largest[lane] / (smallest[lane] * kept[lane]);
             }
         }
     }

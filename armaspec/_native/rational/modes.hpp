@@ -41,6 +41,7 @@ public:
     // Any complex level: s is the root of -t with Re s >= 0, in no order.
     void solve(WideComplexLanes level) {
         settle(level);
+        step<WideLanes>(level, 2, 0);  // to the last digit, since a_i + s_j may cancel
         for (int i = 0; i < m; i++) s[i] = square_root(-t[i]);
         active = m;
     }

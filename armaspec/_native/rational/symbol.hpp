@@ -56,6 +56,23 @@ public:
         return scaled(result.re, std::ldexp(1.0, exponent));
     }
 
+    // out[i] = f(t[i]) for i < total, where t[i] >= 0 may be infinite.
+    void values(const double* t, int64_t total, double* out) const {
+        for (int64_t first = 0; first < total; first += WIDTH) {
+            const WideComplexLanes point =
+                WideLanes(each_lane([&](int lane) { return t[min(first + lane, total - 1)]; }));
+            Product<Lanes> above, below;
+            for (const auto& zero : zeros)
+                above.multiply(rounded_sum<Lanes>(point, WideComplexLanes(-zero)), 3);
+            for (const auto& pole : poles)
+                below.multiply(rounded_sum<Lanes>(point, WideComplexLanes(-pole)), 3);
+            const Lanes ratio = above.over(below).re * gain.hi;
+            const Lanes f = select(point.re.hi < INF, ratio, at_nyquist().hi);
+            for (int lane = 0; lane < min<int64_t>(WIDTH, total - first); lane++)
+                out[first + lane] = nonnegative ? abs(f[lane]) : f[lane];
+        }
+    }
+
     // Fills `edges`, and returns (t, f(t)) at the ends and the critical points between them.
     std::vector<std::pair<double, double>> find_edges() {
         std::vector<std::pair<double, double>> extremes;

@@ -1,1 +1,1 @@
-"""The one solver for band Toeplitz and class-H matrices that are not real symmetric."""
+"""Solvers for band Toeplitz and class-H matrices, and for the inverses of the latter."""

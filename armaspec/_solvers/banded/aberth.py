@@ -9,8 +9,8 @@ from scipy.sparse import csgraph
 
 from ..._errors import AccuracyError
 from ..._native import kernels
-from .. import threads
-from ..problem import EPS, Complexes, Integers, Reals
+from .. import costs, threads
+from ..arrays import EPS, Complexes, Integers, Reals
 
 _CONTOUR = 64
 
@@ -48,7 +48,7 @@ class Aberth:
         return np.exp(2j * np.pi * self._random.random(count))
 
     def _starts(self, count: int, radius: float) -> Complexes:
-        points = threads.call(self._kernel.limit_points, 1e-7 * count * self._width**3)
+        points = threads.call(self._kernel.limit_points, costs.band_starts(self._width, count))
         points = points[np.sort(self._random.permutation(len(points))[:count])]
         points = np.concatenate([points, radius * self._turns(count - len(points))])
         if count < 2:
@@ -71,9 +71,7 @@ class Aberth:
             self._kernel.newton_steps(wide, points, which[part], seeds, steps[part], stop)
             kernels.repulsions(planes, targets[part], sums[part], gaps[part], stop)
 
-        each = 6e-10 * len(others) + (1e-7 * self._width**2 + 2e-9 * self._width**3) * (
-            1 + 5 * wide
-        )
+        each = costs.band_step(self._width, len(others), wide)
         bounds = threads.even_bounds(count, max(1e-3 / each, min(count / 4, 0.05 / each)))
         threads.run(task, bounds, each * count, self._workers, "eigenvalues")
         return steps, sums, gaps

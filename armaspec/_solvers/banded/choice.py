@@ -1,43 +1,36 @@
 """The one place that decides how a band matrix, or the inverse of one, is solved."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
-from ..._limits import MAX_DENSE_ORDER, check_dense_order
-from .. import threads
-from ..dense import DenseProblem, dense_seconds
-from ..problem import (
-    Complexes,
-    HermitianProblem,
-    Problem,
-    Request,
-    Spectrum,
-    complex_log,
-)
-from ..rational.choice import symbol_problem
-from ..rational.symbol import Numerator, RationalSymbol
-from .band import Array, Band
-from .inverse import (
-    DefiniteInverseProblem,
-    HermitianInverseProblem,
-    InverseProblem,
-    inverse_entries,
-)
-from .problem import BandProblem, HermitianBandProblem
+from ..._limits import MAX_DENSE_ORDER
+from ..arrays import Array
+from ..fallback import Fallback
+from ..interface import Request, Solver
+from ..interleaved import InterleavedBands
+from ..rational.choice import symbol_solver
+from ..rational.numerator import Numerator
+from ..rational.symbol import RationalSymbol
+from ..toeplitz.dense import LapackSplit
+from .inverse import DefiniteInverseSolver, InverseSolver
+from .inverse_entries import inverse_entries
+from .lapack import LapackSolver
+from .matrix import Band
+from .remainders import RemainderSolver
+from .solver import AberthSolver
+from .symmetric import RefinedSplit
+from .triangular import TriangularSolver
 
-_REMEDY = "Use method='auto'."
-_DENSE_DETERMINANT = 2000
+_DENSE_DETERMINANT = 2000  # up to this order a dense solve is a quick way to both parities' factors
 
 
 def symmetric_symbol(band: Band) -> RationalSymbol | None:
     """For a real symmetric band, its symbol if it is Toeplitz, or its inverse's if class H."""
-    if not (band.is_real and band.is_hermitian):
+    if not band.is_symmetric:
         return None
     if not band.class_h:
         return RationalSymbol(Numerator.of_c(band.upper), np.ones(1))
@@ -45,70 +38,92 @@ def symmetric_symbol(band: Band) -> RationalSymbol | None:
     return RationalSymbol(Numerator([1], factor, squared=False), band.upper)
 
 
-def band_problem(band: Band, request: Request) -> Problem:
-    n = band.n
-    if symbol := symmetric_symbol(band):
-        if not band.class_h:
-            return symbol_problem(symbol, n, request)
-        if symbol.stationary and request.method != "dense":
-            return DefiniteInverseProblem(symbol_problem(symbol, n, request), symbol.variance > 0)
-        # With zeros of A on or inside the circle there is no exact count.
-        limit = _DENSE_DETERMINANT if request.goal == "determinant" else MAX_DENSE_ORDER
-        if n <= limit or request.method == "dense":
-            return DenseProblem(n, lambda: band.sparse()[: n - n // 2].toarray(), _REMEDY)
-    if request.method == "dense":
-        return _lapack(n, lambda: band.sparse().toarray(), band.is_hermitian)
-    return (HermitianBandProblem if band.is_hermitian else BandProblem)(band, request.workers)
+def band_solver(band: Band, symbol: RationalSymbol | None, request: Request) -> Solver:
+    """`symbol` is the band's `symmetric_symbol`."""
+
+    def is_singular() -> bool:
+        return RemainderSolver(band, False).is_singular()
+
+    if symbol is None and request.method == "dense":
+        return _lapack(band.n, lambda: band.sparse().toarray(), band.is_hermitian)
+    if symbol is None:
+        return _general(band, request)
+    return Fallback(_symmetric(band, symbol, request), request, is_singular)
 
 
-def inverse_problem(band: Band, request: Request) -> Problem:
-    if symbol := symmetric_symbol(band):
-        return symbol_problem(symbol, band.n, request)
+def inverse_solver(band: Band, symbol: RationalSymbol | None, request: Request) -> Solver:
     if request.method == "dense":
+        if symbol:
+            return symbol_solver(symbol, band.n, request)
         return _lapack(band.n, lambda: linalg.toeplitz(*inverse_entries(band)), band.is_hermitian)
-    kind = HermitianInverseProblem if band.is_hermitian else InverseProblem
-    return kind(band_problem(band, request))
+    return Fallback(_inverse(band, symbol, request), request)
 
 
-def _lapack(n: int, matrix: Callable[[], Array], hermitian: bool) -> Problem:
-    check_dense_order(n, _REMEDY)
-    if hermitian:
-        return _HermitianLapack(n, matrix)
-    warnings.warn(
-        "LAPACK's eigenvalues of a non-normal band matrix can be wrong in the first digit. "
-        "method='auto' does not have this fault.",
-        RuntimeWarning,
-        stacklevel=6,
-    )
-    return _Lapack(n, matrix)
+def _symmetric(band: Band, symbol: RationalSymbol, request: Request) -> Iterator[Solver]:
+    """In the order in which they are tried."""
+    n, determinant = band.n, request.goal == "determinant"
+    if not band.class_h:
+        yield symbol_solver(symbol, n, request)
+    elif request.method == "dense":
+        yield _split(band)
+    elif symbol.stationary:
+        yield DefiniteInverseSolver(symbol_solver(symbol, n, request), symbol.variance > 0)
+    # With zeros of A on or inside the circle there is no exact count.
+    elif n > (_DENSE_DETERMINANT if determinant else MAX_DENSE_ORDER):
+        yield _general(band, request)
+        return
+    else:
+        yield _split(band)
+        if not determinant:
+            yield _refined_split(band, request)
+    if determinant:
+        yield RemainderSolver(band, has_parities=True)
 
 
-class _Lapack(Problem):
-    def __init__(self, n: int, matrix: Callable[[], Array]) -> None:
-        self.n, self._matrix = n, matrix
+def _general(band: Band, request: Request) -> Solver:
+    """Without parities."""
+    if not (band.r and band.s):
+        return TriangularSolver(band)
+    if band.stride > 1:
+        return InterleavedBands(band.n, band.stride, lambda n: _general(band.block(n), request))
+    exact = RemainderSolver(band, has_parities=False)
+    return Fallback([AberthSolver(band, request.workers), exact], request, exact.is_singular)
 
-    def _decompose(self, vectors: bool) -> tuple[Array, Array | None]:
-        if not vectors:
-            return np.linalg.eigvals(self._matrix()).astype(complex), None
-        values, columns = np.linalg.eig(self._matrix())
-        return values.astype(complex), columns.astype(complex)
 
-    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
-        values, columns = threads.call(
-            lambda _: self._decompose(vectors), 30 * dense_seconds(self.n)
+def _inverse(band: Band, symbol: RationalSymbol | None, request: Request) -> Iterator[Solver]:
+    """In the order in which they are tried."""
+    determinant = request.goal == "determinant"
+    unguarded = request._replace(resolved=False)  # InverseSolver asks more of each value
+    if symbol is None and not (band.r and band.s):
+        yield TriangularSolver(band, inverted=True)
+    elif symbol is None:
+        yield InverseSolver(_general(band, unguarded))
+    elif symbol.stationary or determinant or request.method == "rational":
+        yield symbol_solver(symbol, band.n, request)
+    else:
+        yield InverseSolver(_split(band))
+        yield InverseSolver(_refined_split(band, unguarded))
+    if determinant:
+        yield RemainderSolver(band, has_parities=symbol is not None, inverted=True)
+
+
+def _split(band: Band) -> Solver:
+    n = band.n
+    return LapackSplit(n, lambda: band.sparse()[: n - n // 2].toarray(), "Use a smaller n.")
+
+
+def _refined_split(band: Band, request: Request) -> Solver:
+    iteration = _general(band, request._replace(resolved=False))
+    return RefinedSplit(_split(band), iteration, RemainderSolver(band, has_parities=True))
+
+
+def _lapack(n: int, matrix: Callable[[], Array], hermitian: bool) -> Solver:
+    solver = LapackSolver(n, matrix, hermitian)
+    if not hermitian:
+        warnings.warn(
+            "LAPACK's eigenvalues of a non-normal band matrix can be wrong in the first digit. "
+            "method='auto' does not have this fault.",
+            RuntimeWarning,
+            stacklevel=6,
         )
-        return Spectrum(values, None, columns).take(np.argsort(values, kind="stable")[first:last])
-
-    def log_factors(self, x: NDArray[Any]) -> Complexes:
-        return np.asarray(
-            complex_log(self.solve(0, self.n).values - x[:, None]).sum(1, keepdims=True)
-        )
-
-
-class _HermitianLapack(_Lapack, HermitianProblem):
-    def _decompose(self, vectors: bool) -> tuple[Array, Array | None]:
-        return (
-            np.linalg.eigh(self._matrix())
-            if vectors
-            else (np.linalg.eigvalsh(self._matrix()), None)
-        )
+    return solver

@@ -1,98 +1,99 @@
 """The one place that decides how the matrix of a rational symbol is solved."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from functools import partial
 
-from numpy.typing import NDArray
+import numpy as np
 
-from ..._errors import AccuracyError
 from ..._limits import MAX_DENSE_ORDER
-from ..dense import DenseProblem, dense_seconds
-from ..problem import Complexes, HermitianProblem, Integers, Reals, Request, Spectrum
-from ..reductions import ConstantProblem, InterleavedProblem
-from ..wide_dense import MAX_WIDE_ORDER, WideDenseProblem, wide_dense_seconds
-from .problem import RationalProblem, rational_seconds
+from ..constant import ConstantSolver
+from ..fallback import Fallback
+from ..interface import Request, Solver
+from ..interleaved import InterleavedSymmetric, for_one_block
+from ..toeplitz.dense import LapackSplit, WellConditionedSplit
+from ..toeplitz.wide_dense import MAX_WIDE_ORDER, WideSplit
+from .solver import CountSolver
 from .symbol import RationalSymbol
 
-T = TypeVar("T")
-_MAX_FALLBACK_ORDER = 2000
-_AS_QUICK_AS_LAPACK = 400  # up to this order the double-double dense solve is no slower
+_MAX_FALLBACK_ORDER = 2000  # up to here a dense solve in double-double takes under a second
+_AS_QUICK_AS_LAPACK = 400  # up to this order the dense solve in double-double is no slower
+_LAPACK_HANDICAP = 2  # LAPACK has fewer digits, so it must be this many times quicker
+
+# LAPACK errs at the low end by up to about max(8, n / 50) rounding errors of the diagonal. It stays
+# within 1e-12 of each value if the diagonal is at most `_LAPACK_SPREAD` times the symbol's least
+# value, or less in proportion above `_LAPACK_ORDER`, and the condition number is at most
+# `_LAPACK_CONDITION`. This is measured, not proved: see benchmarks/accuracy.py.
+_LAPACK_SPREAD, _LAPACK_ORDER, _LAPACK_CONDITION = 150, 800, 2e4
 
 
-def symbol_problem(symbol: RationalSymbol, n: int, request: Request) -> HermitianProblem:
+def symbol_solver(symbol: RationalSymbol, n: int, request: Request) -> Solver:
     if request.method == "dense":
-        return _dense(symbol, n)
+        return Fallback([_lapack(symbol, n)], request)
     if symbol.stride > 1:
-        each = request._replace(wanted=-(-request.wanted // symbol.stride))
-        return InterleavedProblem(
-            n, symbol.stride, lambda order: symbol_problem(symbol.base, order, each)
+        each = for_one_block(request, symbol.stride)
+        return InterleavedSymmetric(
+            n, symbol.stride, lambda order: symbol_solver(symbol.base, order, each)
         )
-    if (value := symbol.constant()) is not None:
-        return ConstantProblem(value, n)
-    if not symbol.stationary and request.goal != "determinant":
-        if request.method == "rational":
-            raise ValueError(
-                "A has zeros inside the unit circle, where the exact count does not apply. Use "
-                "method='dense'."
-            )
-        return _dense(symbol, n)
+    if (value := symbol.factored.constant()) is not None:
+        return ConstantSolver(value, n)
 
-    low, high = symbol.bounds() if symbol.stationary else (0.0, 0.0)
+    def is_singular() -> bool:
+        return bool(np.isneginf(CountSolver(symbol, n, 1).log_factors(np.zeros(1)).real).any())
+
+    solvers = _stationary if symbol.stationary else _formal
+    return Fallback(solvers(symbol, n, request), request, is_singular)
+
+
+def _stationary(symbol: RationalSymbol, n: int, request: Request) -> Iterator[Solver]:
+    """In the order in which they are tried."""
+    low, high = symbol.bounds()
+    count = CountSolver(symbol, n, request.workers)
     # The modes do not decay across so few rows, and a dense solve costs no more than they do.
-    wide = n <= symbol.degree
-    if request.method == "auto" and request.goal in ("values", "vectors"):
-        vectors = request.goal == "vectors"
-        rational = rational_seconds(symbol.degree, n, request.wanted, vectors)
-        quick = wide or (n <= MAX_DENSE_ORDER and dense_seconds(n, vectors) < rational / 2)
-        if (
-            quick
-            and (vectors or n > _AS_QUICK_AS_LAPACK)
-            and _lapack_is_accurate(symbol, n, low, high)
-        ):
-            return _dense(symbol, n)
-        wide = wide or (n <= MAX_WIDE_ORDER and wide_dense_seconds(n) < rational)
-    solvers: list[Callable[[], HermitianProblem]] = [
-        lambda: RationalProblem(symbol, n, request.workers),
-        lambda: WideDenseProblem(symbol.wide_lags(n), request.workers, low >= 0 and high > 0),
-    ]
-    if wide:
-        solvers.reverse()
-    return _FirstThatWorks(n, solvers if wide or n <= _MAX_FALLBACK_ORDER else solvers[:1])
+    short = n <= symbol.degree
+    by_cost = request.method == "auto" and request.goal in ("values", "vectors")
+
+    if by_cost and n <= MAX_DENSE_ORDER and (request.goal == "vectors" or n > _AS_QUICK_AS_LAPACK):
+        lapack = WellConditionedSplit.toeplitz(n, symbol.lags, "")
+        quicker = short or _LAPACK_HANDICAP * lapack.seconds(request) < count.seconds(request)
+        if quicker and _lapack_is_accurate(symbol, n):
+            yield lapack
+    if n > MAX_WIDE_ORDER:
+        yield count
+        return
+    wide = WideSplit(n, lambda: symbol.wide_lags(n), request.workers, low >= 0 and high > 0)
+    if short or (by_cost and wide.seconds(request) < count.seconds(request)):
+        yield wide
+        yield count
+    else:
+        yield count
+        if n <= _MAX_FALLBACK_ORDER or request.resolved:
+            yield wide
 
 
-class _FirstThatWorks(HermitianProblem):
-    """Turns to the next solver when one says that it cannot reach its accuracy."""
-
-    def __init__(self, n: int, solvers: list[Callable[[], HermitianProblem]]) -> None:
-        self.n, self._solvers = n, [cache(solver) for solver in solvers]
-
-    def _attempt(self, use: Callable[[HermitianProblem], T]) -> T:
-        for solver in self._solvers[:-1]:
-            with suppress(AccuracyError):
-                return use(solver())
-        return use(self._solvers[-1]())
-
-    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
-        return self._attempt(lambda problem: problem.solve(first, last, vectors))
-
-    def count_below(self, x: Reals) -> Integers:
-        return self._attempt(lambda problem: problem.count_below(x))
-
-    def log_factors(self, x: NDArray[Any]) -> Complexes:
-        return self._attempt(lambda problem: problem.log_factors(x))
+def _formal(symbol: RationalSymbol, n: int, request: Request) -> Iterator[Solver]:
+    """With zeros of A inside the unit circle the determinant's formula holds, but not the count."""
+    wide = partial(WideSplit, n, lambda: symbol.wide_lags(n), request.workers)
+    if request.goal == "determinant":
+        if n <= symbol.degree:
+            yield wide()
+        yield CountSolver(symbol, n, request.workers)
+        return
+    if request.method == "rational":
+        raise ValueError(
+            "A has zeros inside the unit circle, where the exact count does not apply. Use "
+            "method='dense'."
+        )
+    yield _lapack(symbol, n)
+    if n <= MAX_WIDE_ORDER:
+        yield wide()
 
 
-def _lapack_is_accurate(symbol: RationalSymbol, n: int, low: float, high: float) -> bool:
-    """LAPACK errs at the low end by up to about max(8, n / 50) rounding errors of the diagonal.
-
-    That rule is measured, not proved: see benchmarks/accuracy.py.
-    """
-    allowed = 150 * min(1, 800 / n) * low
-    return 0 < high <= 2e4 * low and (high <= allowed or symbol.variance <= allowed)
+def _lapack_is_accurate(symbol: RationalSymbol, n: int) -> bool:
+    low, high = symbol.bounds()
+    allowed = _LAPACK_SPREAD * min(1, _LAPACK_ORDER / n) * low
+    return 0 < high <= _LAPACK_CONDITION * low and (high <= allowed or symbol.variance <= allowed)
 
 
-def _dense(symbol: RationalSymbol, n: int) -> DenseProblem:
+def _lapack(symbol: RationalSymbol, n: int) -> Solver:
     remedy = "Use method='rational'." if symbol.stationary else "Only charpoly works at this n."
-    return DenseProblem.toeplitz(n, symbol.lags, remedy)
+    return LapackSplit.toeplitz(n, symbol.lags, remedy)

@@ -1,23 +1,19 @@
 """The characteristic polynomial's factors, also at the levels where their formula is singular."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._errors import AccuracyError
-from ..problem import (
-    Complexes,
-    parity_order,
-)
+from ..arrays import Array, Complexes
+from ..logarithms import UNKNOWN
+from ..parity import parity_order
 from .readings import Readings
 
 _MAX_LOSS = 1e17  # of the 31 digits, cancellation may take 17
 _POINTS = 8
 
 
-def log_factors(readings: Readings, x: NDArray[Any]) -> Complexes:
+def log_factors(readings: Readings, x: Array) -> Complexes:
     logs, losses = np.zeros((len(x), 2), complex), np.full(len(x), np.inf)
     size = abs(x - readings.symbol.shift) / readings.scale
     # So far out the matrix no longer shows in x I - T, and the products would overflow.
@@ -76,6 +72,4 @@ def _around(readings: Readings, x: complex, direct: Complexes | None) -> Complex
         if (below != above).any():  # x is an eigenvalue, to rounding
             logs = readings.logs(centre[:1], hair)[0][0] if direct is None else direct
             return np.where(below != above, -np.inf, logs)
-    raise AccuracyError(
-        f"The characteristic polynomial cancels to nothing at x = {x}. Move x a little."
-    )
+    return np.full(2, UNKNOWN)

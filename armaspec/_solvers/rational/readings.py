@@ -1,47 +1,35 @@
 """Exact counts and determinants at many levels, straight from the kernel."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import threads
-from ..problem import (
-    Complexes,
-    Integers,
-    Reals,
-    factor_orders,
-)
+from .. import costs, threads
+from ..arrays import Array, Complexes, Integers, Reals
+from ..parity import factor_orders
+from ..polynomials import two_sum
 from .symbol import RationalSymbol
 
-_BATCH = 8
-
-
-def reading_seconds(degree: int) -> float:
-    return 1e-7 + 6e-8 * degree + 1.5e-8 * degree**2 + 1e-10 * degree**3
+_BATCH = 8  # the most levels that a kernel reads at once
+_HAIR = 1e-25  # relative: far below one rounding error of float64, and far above double-double's
 
 
 class Readings:
     def __init__(self, symbol: RationalSymbol, n: int, workers: int | None) -> None:
         self.symbol, self.n, self._workers = symbol, n, workers
-        self.kernel, self.scale, *_ = symbol.factored
+        self.kernel, self.scale = symbol.factored.kernel, symbol.factored.scale
 
     def levels(self, x: Reals, offset: Reals | float = 0.0) -> Reals:
         """(x + offset - shift) / scale as [len(x), 2] high and low parts, a hair lower.
 
         The hair keeps a level off a band edge or an eigenvalue that it would hit exactly.
         """
-        shift = self.symbol.shift
-        high = x - shift
-        moved = high - x
-        low = (x - (high - moved)) - (shift + moved) + offset
-        total = high + low
-        low = low - (total - high) - 1e-25 * abs(total)
-        return np.column_stack([total, low]) / self.scale
+        high, low = two_sum(x, -self.symbol.shift)
+        high, low = two_sum(high, low + offset)
+        return np.column_stack([high, low - _HAIR * abs(high)]) / self.scale
 
     def _run(self, task: threads.Task, count: int, effort: float = 1) -> None:
-        each = 4 * effort * reading_seconds(self.kernel.degree)
+        each = 4 * effort * costs.reading(self.kernel.degree)
         bounds = threads.even_bounds(count, max(_BATCH, 0.005 / each))
         threads.run(task, bounds, each * max(count, 5 * _BATCH), self._workers, "points")
 
@@ -54,7 +42,7 @@ class Readings:
         chosen = levels[inside]
         if len(chosen):
             if bottom < 0:
-                chosen[abs(chosen[:, 0]) < 1e-25 * (top - bottom)] = (-1e-25 * (top - bottom), 0)
+                chosen[abs(chosen[:, 0]) < _HAIR * (top - bottom)] = (-_HAIR * (top - bottom), 0)
             found = np.empty((len(chosen), 2), np.int64)
             self._run(
                 lambda start, end, stop: self.kernel.count(
@@ -65,9 +53,9 @@ class Readings:
             counts[inside] = found
         return counts
 
-    def logs(self, x: NDArray[Any], offset: NDArray[Any] | float = 0.0) -> tuple[Complexes, Reals]:
+    def logs(self, x: Array, offset: Array | float = 0.0) -> tuple[Complexes, Reals]:
         levels = np.zeros((len(x), 4))
-        levels[:, :2] = self.levels(x.real, np.real(offset))
+        levels[:, :2] = self.levels(x.real, np.asarray(offset).real)
         levels[:, 2] = (x.imag + np.imag(offset)) / self.scale
         logs, losses = np.empty((len(x), 2), complex), np.empty(len(x))
         exponent = round(math.log2(self.scale))
@@ -87,6 +75,6 @@ class Readings:
             lambda stop: self.kernel.solve(
                 self.n, 0, 0.0, self.scale, values, np.empty(1, np.int8), None, stop
             ),
-            100 * reading_seconds(self.kernel.degree),
+            100 * costs.reading(self.kernel.degree),
         )
         return float(values[0])

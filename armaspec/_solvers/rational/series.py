@@ -7,11 +7,17 @@ precision that is doubled until two answers agree, unless the first plainly has 
 
 import decimal
 import math
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
+
 from ..._errors import AccuracyError
-from ..polynomials import Exact
+from ..._native import kernels
+from .. import costs, threads
+from ..arrays import Reals
+from ..polynomials import Exact, two_floats
 
 
 def leading_terms(c: Exact, a: Exact, factor: Fraction, count: int) -> list[tuple[float, float]]:
@@ -19,7 +25,10 @@ def leading_terms(c: Exact, a: Exact, factor: Fraction, count: int) -> list[tupl
     previous: list[Decimal] = []
     for digits in (50, 100, 200, 400, 800, 1600):
         with decimal.localcontext(decimal.Context(prec=digits)):
-            predictors = _predictors(a, digits)
+            unmoved = _predictors(a, digits)
+            predictors = unmoved or _predictors(_moved(a, digits), digits)
+            if not predictors:
+                continue
             inverse = _inverse_series(predictors, count + len(c) - 1)
             weight = Decimal(factor.numerator) / (factor.denominator * a[0] ** 2)
             taps = [(j, weight * value) for j, value in enumerate(c) if value]
@@ -33,7 +42,7 @@ def leading_terms(c: Exact, a: Exact, factor: Fraction, count: int) -> list[tupl
             sizes = [abs(predictor[-1]) for predictor, _ in predictors[1:]]
             growth = math.prod((1 + size) / abs(1 - size) for size in sizes) * len(a)
             cancelling = max(map(abs, inverse)) * sum(abs(value) for _, value in taps)
-            stable = all(size < 1 for size in sizes)
+            stable = bool(unmoved) and all(size < 1 for size in sizes)
             spare = stable and Decimal(growth**2 * cancelling).scaleb(10 - digits) <= tolerance
             if spare or (
                 previous
@@ -52,6 +61,28 @@ def _split(value: Decimal) -> tuple[float, float]:
     return high, float(value - Decimal(high))
 
 
+def continue_terms(a: Reals, known: Reals, shift: float, parts: Reals) -> None:
+    """Fills the zeroed `parts` [1 or 2, n] with the high, and perhaps the low, parts of the series.
+
+    `known` [k, 2] are its leading terms, after which the recurrence of A holds. The `shift` is
+    added to the first.
+    """
+    planes, n = parts.shape
+    if n > len(known):
+        threads.call(
+            lambda stop: kernels.continue_recurrence(a, known, parts, stop), costs.lags(n, len(a))
+        )
+    else:
+        parts[:] = known.T[:planes]
+    if not np.isfinite(parts[0]).all():
+        raise ValueError(
+            f"The entries overflow float64 at lag {np.isfinite(parts[0]).argmin():,}. "
+            "Use a smaller n, or rescale the generator."
+        )
+    diagonal = Fraction(known[0, 0]) + Fraction(known[0, 1]) + Fraction(shift)
+    parts[:, 0] = two_floats(diagonal.numerator, diagonal.denominator)[:planes]
+
+
 def short_predictor(a: Exact, order: int) -> tuple[list[float], float]:
     """The monic predictor of a lower order, and its error variance when the monic A has 1."""
     with decimal.localcontext(decimal.Context(prec=200)):
@@ -59,16 +90,17 @@ def short_predictor(a: Exact, order: int) -> tuple[list[float], float]:
         return [float(term) for term in predictor], float(variance)
 
 
-def _predictors(a: Exact, digits: int) -> list[tuple[list[Decimal], Decimal]]:
-    """Those of every order from 0 up with their variances, by Levinson's recursion downwards."""
+def _predictors(a: Sequence[int | Decimal], digits: int) -> list[tuple[list[Decimal], Decimal]]:
+    """Those of every order from 0 up with their variances, by Levinson's recursion downwards.
+
+    There are none if a reflection coefficient has size 1, as that of an unstable A may.
+    """
     predictor, variance = [Decimal(value) / a[0] for value in a], Decimal(1)
     found = [(predictor, variance)]
-    nudge = Decimal(1).scaleb(-digits // 3)
     for order in range(len(a) - 1, 0, -1):
-        # An unstable A can have a reflection coefficient of size 1, a removable singularity.
-        if abs(1 - abs(predictor[order])) < nudge:
-            predictor[order] *= 1 + 2 * nudge
         reflection = predictor[order]
+        if abs(1 - abs(reflection)) < Decimal(1).scaleb(-2 * digits // 3):
+            return []
         gain = 1 / (1 - reflection * reflection)
         variance *= gain
         predictor = [
@@ -76,6 +108,12 @@ def _predictors(a: Exact, digits: int) -> list[tuple[list[Decimal], Decimal]]:
         ]
         found.append((predictor, variance))
     return found[::-1]
+
+
+def _moved(a: Exact, digits: int) -> list[Decimal]:
+    """A, off the removable singularity of `_predictors` by a step that shrinks with precision."""
+    step = Decimal(a[0]).scaleb(-digits // 8)
+    return [value + step * Decimal(j).sqrt() for j, value in enumerate(a)]
 
 
 def _inverse_series(predictors: list[tuple[list[Decimal], Decimal]], count: int) -> list[Decimal]:

@@ -5,9 +5,10 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from ..._errors import AccuracyError
-from .. import threads
-from ..problem import EVEN, ODD, Reals, fold, parity_order, unfold
-from ..products import toeplitz_product
+from .. import costs, threads
+from ..arrays import Reals
+from ..parity import EVEN, ODD, fold, parity_order, unfold
+from ..toeplitz.products import toeplitz_product
 from .symbol import RationalSymbol
 
 _RESIDUAL = 1e-10
@@ -71,7 +72,7 @@ def _closed_forms(
                 basis = np.linalg.svd(parts, full_matrices=False)[0]
                 coordinates[:, start:end] = basis[:, : end - start]
 
-    each = 5e-5 + 4e-9 * n * kernel.degree + 1e-8 * kernel.degree**3
+    each = costs.closed_form_vector(kernel.degree, n)
     clusters = len(starts) - 1
     bounds = threads.even_bounds(clusters, 0.005 / each)
     threads.run(task, bounds, each * clusters, workers, "eigenvectors")

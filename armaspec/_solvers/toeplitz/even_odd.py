@@ -2,52 +2,41 @@
 
 Each pass of the Kostić-Voss recurrences takes O(n^2) time. A pass is made in float64 and, if a
 nearly singular leading block leaves it in doubt, again in double-double; if that is in doubt too,
-the level is moved or the dense solver answers.
+the level is moved or the solver declines.
 """
 
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from .._limits import check_quadratic_order
-from .._native import kernels
-from . import threads
-from .dense import DenseProblem
-from .problem import (
-    EPS,
-    Complexes,
-    HermitianProblem,
-    Integers,
-    Reals,
-    Spectrum,
-    factor_orders,
-    fold,
-    parity_order,
-    unfold,
-    unit_of,
-)
+from ..._errors import AccuracyError
+from ..._limits import check_quadratic_order
+from ..._native import kernels
+from .. import costs, threads
+from ..arrays import EPS, Array, Complexes, Integers, Reals, unit_of
+from ..interface import Origin, Request, Solver, Spectrum
+from ..logarithms import UNKNOWN
+from ..parity import factor_orders, fold, parity_order, unfold
 from .products import toeplitz_product
 
-_TRUSTED = 1e3  # a quotient this many times its rounding error has the right sign
-_RESIDUAL = 2e-14
+_TRUSTED = 1e3  # a quotient this many times its rounding error has the right sign,
+_PRECISE = 1e11  # and this many times, the digits that a determinant needs
+_RESIDUAL = 2e-14  # of the norm: the largest residual of a vector, and so error of its value
 
 
-def _pass_seconds(n: int) -> float:
-    return 5e-6 + 4e-8 * n + 1.2e-10 * n**2
-
-
-def even_odd_seconds(n: int, count: int) -> float:
-    """A rough time for `count` eigenpairs."""
-    return (12 + 14 * count) * (_pass_seconds(n) + 3e-5)
-
-
-class _Breakdown(Exception):
+class _Breakdown(AccuracyError):
     """Leading blocks are singular beyond what double-double can pass."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The recursion broke down on singular leading blocks of the matrix, and it is too "
+            "large for a dense solve. Add a small number to lag 0."
+        )
 
 
 class _Pass(NamedTuple):
@@ -62,7 +51,9 @@ class _Pass(NamedTuple):
         return sum(self.counts)
 
 
-class EvenOddProblem(HermitianProblem):
+class EvenOddSolver(Solver):
+    origin = Origin("even/odd recursion", "norm")
+
     def __init__(self, lags: Reals) -> None:
         self.n = len(lags)
         check_quadratic_order(self.n, "Fit an ARMA model, whose cost does not depend on n.")
@@ -75,9 +66,8 @@ class EvenOddProblem(HermitianProblem):
         self._highest = float(circulant.max()) + 0.00291 * self._norm
         self._floor = self._norm * EPS / 8
 
-    def _dense(self) -> DenseProblem:
-        remedy = "The recursion broke down on singular leading blocks; add a small diagonal shift."
-        return DenseProblem.toeplitz(self.n, lambda _: self._lags * self._scale, remedy)
+    def seconds(self, request: Request) -> float:
+        return costs.recursion(self.n, request.wanted)
 
     def _sweep(
         self,
@@ -91,7 +81,7 @@ class EvenOddProblem(HermitianProblem):
             lambda stop: kernels.even_odd_sweep(
                 self._lags, x, low_part, wide, most or self.n, vector, stop
             ),
-            _pass_seconds(self.n) * (10 if wide else 1),
+            costs.recursion_pass(self.n, wide),
         )
 
     def _read(
@@ -104,8 +94,8 @@ class EvenOddProblem(HermitianProblem):
                 return _Pass(x, counts, logs)
         raise _Breakdown
 
-    def uncertainty(self, x: float) -> float:
-        return 2e-14 * self._norm * self._scale
+    def resolution(self) -> float:
+        return _RESIDUAL * self._norm * self._scale
 
     def count_below(self, x: Reals) -> Integers:
         return np.array([self._count(level) for level in x], np.int64)
@@ -119,41 +109,40 @@ class EvenOddProblem(HermitianProblem):
             counts, _, *margins = self._sweep(x, wide, -step * (abs(x) or self._norm))
             if min(margins) > _TRUSTED:
                 return sum(counts)
-        below = level - 4 * EPS * self._norm * self._scale
-        return int(self._dense().count_below(np.array([below]))[0])
+        raise _Breakdown
 
-    def log_factors(self, x: NDArray[Any]) -> Complexes:
+    def log_factors(self, x: Array) -> Complexes:
         orders = factor_orders(self.n)
-        logs = np.empty((len(x), 2), complex)
-        dense = None
+        logs = np.full((len(x), 2), UNKNOWN)
         for row, level in enumerate(x):
             for wide in (False, True):
-                _, found, margin, last_margin = self._sweep(level / self._scale, wide)
-                if margin > 1e11 and (wide or last_margin > 1e11):
+                _, found, *margins = self._sweep(level / self._scale, wide)
+                if min(margins) > _PRECISE:
                     logs[row] = np.array(found) + orders * math.log(self._scale)
                     break
-            else:
-                dense = dense or self._dense()
-                logs[row] = dense.log_factors(x[row : row + 1])[0]
         return logs
 
     def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
         # In float64 a pass can mislead near an eigenvalue; the vectors' residuals would show it.
-        for wide in (False, True):
-            try:
-                found = list(self._eigenvalues(first, last, wide))
-                values = np.array([value for value, _ in found])
-                parities = np.array([parity for _, parity in found], np.int8)
-                columns = self._eigenvectors(values, parities, wide)
-                return Spectrum(values * self._scale, parities, columns if vectors else None)
-            except _Breakdown:
-                continue
-        return self._dense().solve(first, last, vectors)
+        with contextlib.suppress(_Breakdown):
+            return self._solve(first, last, vectors, wide=False)
+        return self._solve(first, last, vectors, wide=True)
+
+    def _solve(self, first: int, last: int, vectors: bool, wide: bool) -> Spectrum:
+        found = list(self._eigenvalues(first, last, wide))
+        values = np.array([value for value, _ in found])
+        parities = np.array([parity for _, parity in found], np.int8)
+        if vectors:
+            return Spectrum(values * self._scale, parities, self._vectors(values, parities, wide))
+        # The counts vouch for multiplicities, so one vector at a time is check enough.
+        for value, parity in set(found):
+            self._vectors(np.array([value]), np.array([parity], np.int8), wide)
+        return Spectrum(values * self._scale, parities)
 
     def _eigenvalues(self, first: int, last: int, wide: bool) -> Iterator[tuple[float, int]]:
         """Bisects on the count until a bracket holds one eigenvalue, or cannot be cut."""
         orders = (parity_order(self.n, 0), parity_order(self.n, 1))
-        unknown = (complex("nan"), complex("nan"))
+        unknown = (UNKNOWN, UNKNOWN)
         brackets = [(_Pass(self._lowest, (0, 0), unknown), _Pass(self._highest, orders, unknown))]
         while brackets:
             low, high = brackets.pop()
@@ -203,7 +192,7 @@ class EvenOddProblem(HermitianProblem):
 
         return float(optimize.brentq(polynomial, low.x, high.x, xtol=self._floor, rtol=4 * EPS))
 
-    def _eigenvectors(self, values: Reals, parities: NDArray[np.int8], wide: bool) -> Reals:
+    def _vectors(self, values: Reals, parities: NDArray[np.int8], wide: bool) -> Reals:
         """Inverse iteration, each vector kept orthogonal to those of its parity before it."""
         n, row = self.n, self._lags
         columns = np.zeros((n, len(values)), order="F")

@@ -1,60 +1,64 @@
 """The matrix of a rational symbol, solved on the exact count at a cost independent of n."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._errors import AccuracyError
-from .. import threads
-from ..problem import (
-    Complexes,
-    HermitianProblem,
-    Integers,
-    Reals,
-    Spectrum,
-)
+from .. import costs, threads
+from ..arrays import Array, Complexes, Integers, Reals
+from ..interface import Origin, Request, Solver, Spectrum
 from .determinant import log_factors
-from .readings import Readings, reading_seconds
+from .readings import Readings
 from .symbol import RationalSymbol
 from .vectors import eigenvectors
 
-
-def rational_seconds(degree: int, n: int, count: int, vectors: bool = False) -> float:
-    """A rough time for `count` eigenvalues on one thread."""
-    direct = (60 + 7 * count) * reading_seconds(degree)
-    if vectors:
-        return direct + count * (1e-4 + 4e-9 * n * degree + 1e-8 * degree**3)
-    panels = 2 + count / 4000 + 12 * degree * count / n
-    each = 4e-9 if degree < 2 else 2e-8 * degree + 3e-10 * degree**3
-    return min(direct, (60 + 30 * panels) * reading_seconds(degree) + count * each)
+# Where the symbol changes sign, eigenvalues near zero have this error, as a share of the smaller
+# of its two extremes.
+_ERROR_NEAR_ZERO = 1e-15
+_TRACE_ERROR = 1e-11  # the relative error allowed in the mean of a whole spectrum
 
 
-class RationalProblem(HermitianProblem):
+class CountSolver(Solver):
     """Only `log_factors` accepts a symbol that is not stationary."""
 
     def __init__(self, symbol: RationalSymbol, n: int, workers: int | None) -> None:
-        symbol.check_zeros(n)
         self.n, self._symbol, self._workers = n, symbol, workers
-        self._kernel, self._scale, *_ = symbol.factored
-        self._readings = Readings(symbol, n, workers)
+
+    @cached_property
+    def _readings(self) -> Readings:
+        self._symbol.factored.check_zeros(self.n)
+        return Readings(self._symbol, self.n, self._workers)
+
+    @property
+    def origin(self) -> Origin:
+        return Origin("exact count", "norm" if self.resolution() else "relative")
+
+    def seconds(self, request: Request) -> float:
+        vectors = request.goal == "vectors"
+        return costs.exact_count(self._symbol.degree, self.n, request.wanted, vectors)
+
+    def resolution(self) -> float:
+        low, high = self._symbol.bounds() if self._symbol.stationary else (0.0, 0.0)
+        return _ERROR_NEAR_ZERO * max(min(-low, high), 0.0)
 
     def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
         count, symbol = last - first, self._symbol
+        kernel, scale = self._readings.kernel, self._readings.scale
         values, parities = np.empty(count), np.empty(count, np.int8)
         levels = np.empty((count, 3)) if vectors else None
 
         def task(start: int, end: int, stop: bytearray) -> None:
             part = slice(start, end)
-            self._kernel.solve(
-                self.n, first + start, symbol.shift, self._scale, values[part], parities[part],
+            kernel.solve(
+                self.n, first + start, symbol.shift, scale, values[part], parities[part],
                 None if levels is None else levels[part], stop,
             )  # fmt: skip
 
-        degree = self._kernel.degree
-        seconds = rational_seconds(degree, count if vectors else self.n, count)
+        degree = kernel.degree
+        seconds = costs.exact_count(degree, count if vectors else self.n, count)
         # Each part pays to find its place, so parts are few until the work is long.
-        overhead = rational_seconds(degree, self.n, 1) + 2e-5
+        overhead = costs.exact_count(degree, self.n, 1) + 2e-5
         parts = max(min(seconds / (4 * overhead), 16), seconds / max(0.05, 20 * overhead))
         parts = 1 if parts < 1.5 else 2 * round(parts / 2)
         bounds = threads.even_bounds(count, count / parts)
@@ -76,7 +80,7 @@ class RationalProblem(HermitianProblem):
     def _check_trace(self, values: Reals) -> None:
         size = abs(values).mean() if values[0] < 0 else 0
         mean, variance = values.mean(), self._symbol.variance
-        if not abs(mean - variance) <= 1e-11 * max(size, abs(variance)):
+        if not abs(mean - variance) <= _TRACE_ERROR * max(size, abs(variance)):
             raise AccuracyError(
                 f"The eigenvalues have mean {mean:.15g}, but the diagonal is {variance:.15g}. "
                 "Use method='dense', and report this model."
@@ -90,7 +94,7 @@ class RationalProblem(HermitianProblem):
             x = np.where(x < self.solve(0, 1).values[0] / 2, low - high, x)
         return np.asarray(self._readings.counts(self._readings.levels(x)).sum(axis=1))
 
-    def log_factors(self, x: NDArray[Any]) -> Complexes:
+    def log_factors(self, x: Array) -> Complexes:
         return log_factors(self._readings, x)
 
 

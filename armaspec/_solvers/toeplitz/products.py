@@ -1,19 +1,20 @@
 """Products with Toeplitz matrices."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, linalg
 
+from ..arrays import Array
 
-def toeplitz_product(column: NDArray[Any], row: NDArray[Any], x: NDArray[Any]) -> NDArray[Any]:
+_DENSE_ORDER = 64  # up to here the dense product is quicker than three transforms
+
+
+def toeplitz_product(column: Array, row: Array, x: Array) -> Array:
     """The Toeplitz matrix times x [n] or [n, k].
 
     Unlike `scipy.linalg.matmul_toeplitz` this pads to a length that the FFT does quickly.
     """
     n = len(column)
-    if n <= 64:
+    if n <= _DENSE_ORDER:
         return np.asarray(linalg.toeplitz(column, row) @ x)
     diagonals = np.concatenate([row[:0:-1], column])
     reach = int(abs(np.flatnonzero(diagonals) - (n - 1)).max(initial=0))

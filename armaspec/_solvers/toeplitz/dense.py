@@ -7,29 +7,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._errors import AccuracyError
-from .._limits import check_dense_order
-from . import threads
-from .problem import (
-    EPS,
-    EVEN,
-    ODD,
-    Complexes,
-    HermitianProblem,
-    Integers,
-    Reals,
-    Spectrum,
-    complex_log,
-    parity_order,
-    unfold,
-)
+from ..._errors import AccuracyError
+from ..._limits import check_dense_order
+from .. import costs, threads
+from ..arrays import EPS, Array, Complexes, Integers, Reals
+from ..interface import Origin, Request, Solver, Spectrum
+from ..logarithms import log_products
+from ..parity import EVEN, ODD, parity_order, unfold
 
-
-def dense_seconds(n: int, vectors: bool = False) -> float:
-    """A rough time for both halves, to compare with other solvers' estimates."""
-    return (5e-5 + 1e-8 * n**2 + 7e-12 * n**3) * (3 if vectors else 1)
+LAPACK_ERROR = 8 * EPS  # of the norm; larger errors than this are rare
 
 
 def leading_toeplitz_rows(row: Reals) -> Reals:
@@ -37,8 +24,10 @@ def leading_toeplitz_rows(row: Reals) -> Reals:
     return np.lib.stride_tricks.sliding_window_view(both_sides, len(row))[::-1][: -(-len(row) // 2)]
 
 
-class DenseProblem(HermitianProblem):
+class LapackSplit(Solver):
     """`leading_rows` returns the first ceil(n/2) rows of the matrix."""
+
+    origin = Origin("LAPACK", "norm")
 
     def __init__(self, n: int, leading_rows: Callable[[], Reals], remedy: str) -> None:
         check_dense_order(n, remedy)
@@ -47,8 +36,11 @@ class DenseProblem(HermitianProblem):
         self._values: list[Reals] | None = None
 
     @classmethod
-    def toeplitz(cls, n: int, lags: Callable[[int], Reals], remedy: str) -> "DenseProblem":
+    def toeplitz(cls, n: int, lags: Callable[[int], Reals], remedy: str) -> "LapackSplit":
         return cls(n, lambda: leading_toeplitz_rows(lags(n)), remedy)
+
+    def seconds(self, request: Request) -> float:
+        return costs.lapack_split(self.n, request.goal == "vectors")
 
     def _block(self, rows: Reals, parity: int) -> Reals:
         order = parity_order(self.n, parity)
@@ -66,7 +58,7 @@ class DenseProblem(HermitianProblem):
         rows = self._leading_rows()
         return threads.call(
             lambda stop: [routine(self._block(rows, p)) for p in (EVEN, ODD) if not stop[0]],
-            dense_seconds(self.n),
+            costs.lapack_split(self.n),
         )
 
     def _eigenvalues(self) -> list[Reals]:
@@ -74,7 +66,9 @@ class DenseProblem(HermitianProblem):
 
     def _with_vectors(self) -> tuple[list[Reals], list[Reals]]:
         pairs = self._decompose(np.linalg.eigh)
-        return [values for values, _ in pairs], [vectors for _, vectors in pairs]
+        values = [values for values, _ in pairs]
+        self._values = self._values or values
+        return values, [vectors for _, vectors in pairs]
 
     def _by_parity(self) -> list[Reals]:
         if self._values is None:
@@ -99,9 +93,14 @@ class DenseProblem(HermitianProblem):
         even, odd = self._by_parity()
         return np.asarray(np.searchsorted(even, x) + np.searchsorted(odd, x), np.int64)
 
-    def uncertainty(self, x: float) -> float:
-        return 8 * EPS * max(abs(values).max(initial=0) for values in self._by_parity())
+    def resolution(self) -> float:
+        return LAPACK_ERROR * max(abs(values).max(initial=0) for values in self._by_parity())
 
-    def log_factors(self, x: NDArray[Any]) -> Complexes:
-        halves = self._by_parity()
-        return np.array([[complex_log(half - level).sum() for half in halves] for level in x])
+    def log_factors(self, x: Array) -> Complexes:
+        return log_products(self._by_parity(), x, [self.resolution()] * 2)
+
+
+class WellConditionedSplit(LapackSplit):
+    """LAPACK on a matrix whose smallest eigenvalue is known to be large beside its error."""
+
+    origin = Origin("LAPACK", "relative")

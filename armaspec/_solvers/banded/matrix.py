@@ -6,12 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from .. import polynomials
-
-Array = NDArray[Any]
+from .. import modular, polynomials
+from ..arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +51,11 @@ class Band:
         )
         pivot = next(index for index, value in enumerate(a) if value)
         return all(x * b[pivot] == y * a[pivot] for x, y in zip(a, b, strict=True))
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether it is real and symmetric, and so has even and odd eigenvectors."""
+        return self.is_real and self.is_hermitian
 
     @property
     def stride(self) -> int:
@@ -129,4 +132,4 @@ class Band:
     @cached_property
     def nullity(self) -> int:
         """For class H the degree of the factor that A(z) and z^s B(1/z) share (Theorem 5)."""
-        return polynomials.common_degree(self.upper, self.lower[::-1]) if self.class_h else 0
+        return modular.common_degree(self.upper, self.lower[::-1]) if self.class_h else 0

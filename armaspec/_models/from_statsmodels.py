@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._matrices.generator import Arma, Differencing, lag_polynomials
-from .._solvers.problem import Reals
+from .._matrices.arma import Arma, Differencing, lag_polynomials
+from .._solvers.arrays import Reals
 
 
 class Estimates(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._solvers.problem import Complexes, Reals
+from .._solvers.arrays import Complexes, Reals
 from .noise import Noise
 
 NYQUIST = 0.5

@@ -1,0 +1,35 @@
+"""A generator written out as its formula."""
+
+import numpy as np
+
+from .._solvers.arrays import Reals
+from .arma import Arma
+
+
+def of_terms(c: Reals, a: Reals) -> str:
+    return f"({_terms(c, '(z{0} + z^-{1})')}){_factor(' / ', a)}"
+
+
+def of_arma(arma: Arma) -> str:
+    text = f"{arma.sigma2:.6g}{_factor(' ', arma.ma)}{_factor(' / ', arma.ar)}"
+    differencing = str(arma.differencing)
+    if arma.noise_variance:
+        text += f" + {arma.noise_variance:.6g}"
+        if arma.noise_is_differenced and differencing:
+            text += f" |{differencing.replace('L', 'z')}|^2"
+    return f"{text}, for the series differenced by {differencing}" if differencing else text
+
+
+def _factor(operator: str, polynomial: Reals) -> str:
+    """Nothing for the polynomial 1."""
+    return f"{operator}|{_terms(polynomial)}|^2" if list(polynomial) != [1] else ""
+
+
+def _terms(coefficients: Reals, pattern: str = "z{0}") -> str:
+    text = f"{coefficients[0]:.6g}"
+    for power in np.flatnonzero(coefficients[1:]) + 1:
+        value = coefficients[power]
+        size = "" if abs(value) == 1 else f"{abs(value):.6g} "
+        monomial = pattern.format(f"^{power}" if power > 1 else "", power)
+        text += f" {'-' if value < 0 else '+'} {size}{monomial}"
+    return text

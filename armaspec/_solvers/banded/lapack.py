@@ -1,0 +1,44 @@
+"""LAPACK on the whole of a band matrix that has no parities."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._limits import check_dense_order
+from .. import costs, threads
+from ..arrays import Array, Complexes
+from ..interface import Origin, Request, Solver, Spectrum
+from ..logarithms import UNKNOWN
+from ..toeplitz.dense import LAPACK_ERROR
+
+
+class LapackSolver(Solver):
+    origin = Origin("LAPACK", "norm")
+    has_parities = False
+
+    def __init__(self, n: int, matrix: Callable[[], Array], hermitian: bool) -> None:
+        check_dense_order(n, "Use method='auto'.")
+        self.n, self._matrix, self._hermitian = n, matrix, hermitian
+
+    def seconds(self, request: Request) -> float:
+        return costs.lapack_general(self.n)
+
+    def resolution(self) -> float:
+        return LAPACK_ERROR * float(abs(self._matrix()).sum(axis=1).max())
+
+    def _decompose(self, vectors: bool) -> tuple[Array, Array | None]:
+        matrix = self._matrix()
+        if self._hermitian:
+            return np.linalg.eigh(matrix) if vectors else (np.linalg.eigvalsh(matrix), None)
+        if not vectors:
+            return np.linalg.eigvals(matrix).astype(complex), None
+        values, columns = np.linalg.eig(matrix)
+        return values.astype(complex), columns.astype(complex)
+
+    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        seconds = costs.lapack_general(self.n)
+        values, columns = threads.call(lambda _: self._decompose(vectors), seconds)
+        return Spectrum(values, None, columns).take(np.argsort(values, kind="stable")[first:last])
+
+    def log_factors(self, x: Array) -> Complexes:
+        return np.full((len(x), 1), UNKNOWN)

@@ -1,0 +1,38 @@
+"""The solver for a triangular band, whose one eigenvalue is its diagonal."""
+
+import numpy as np
+
+from ..arrays import Array, Complexes
+from ..interface import Origin, Request, Solver, Spectrum
+from ..logarithms import complex_log, repeat_log
+from .matrix import Band
+
+
+class TriangularSolver(Solver):
+    """Of the band or, if `inverted`, of its inverse. The cost does not depend on n."""
+
+    origin = Origin("closed form", "relative")
+    has_parities = False
+
+    def __init__(self, band: Band, inverted: bool = False) -> None:
+        self.n, self._band = band.n, band
+        diagonal = complex(band.diagonals[band.s])
+        self._value = 1 / diagonal if inverted else diagonal
+
+    def seconds(self, request: Request) -> float:
+        return 0.0
+
+    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        band = self._band
+        values = np.full(last - first, self._value.real if band.is_hermitian else self._value)
+        if not vectors:
+            return Spectrum(values)
+        # There is one eigenvector for each zero diagonal next to the main one, and one more.
+        side = band.upper if band.r else band.lower
+        count = min(np.flatnonzero(side[1:]).min(initial=band.n) + 1, band.n)
+        columns = np.zeros((band.n, last - first), complex)
+        columns[np.arange(first, last) % count, np.arange(last - first)] = 1
+        return Spectrum(values, None, columns[::-1] if band.s else columns)
+
+    def log_factors(self, x: Array) -> Complexes:
+        return repeat_log(complex_log(self._value - x), self.n)[:, None]

@@ -1,0 +1,90 @@
+"""Rough times in seconds, fitted on the benchmark machine of docs/performance.md.
+
+They choose between solvers and cut work into parts for threads. Only their ratios matter, and
+no result depends on them beyond rounding. n is the order of the matrix.
+"""
+
+
+def lapack_split(n: int, vectors: bool = False) -> float:
+    """LAPACK on the even and the odd half."""
+    return (5e-5 + 1e-8 * n**2 + 7e-12 * n**3) * (3 if vectors else 1)
+
+
+def lapack_general(n: int) -> float:
+    """LAPACK on a whole matrix that need not be symmetric."""
+    return 30 * lapack_split(n)
+
+
+def wide_split(n: int) -> float:
+    """Both halves in double-double, on one thread."""
+    return 1.5e-4 + 1.5e-8 * n**2 + 6e-11 * n**3
+
+
+def recursion_pass(n: int, wide: bool = False) -> float:
+    """One pass of the even/odd recursion."""
+    return (5e-6 + 4e-8 * n + 1.2e-10 * n**2) * (10 if wide else 1)
+
+
+def recursion(n: int, count: int) -> float:
+    """`count` eigenpairs by the even/odd recursion."""
+    return (12 + 14 * count) * (recursion_pass(n) + 3e-5)
+
+
+def factoring(degree: int) -> float:
+    """The critical points of a symbol."""
+    return 2e-6 * degree**2
+
+
+def lags(n: int, degree: int) -> float:
+    """The autocovariances by their recurrence."""
+    return 5e-9 * n * (degree + 1)
+
+
+def reading(degree: int) -> float:
+    """The exact count at one level."""
+    return 1e-7 + 6e-8 * degree + 1.5e-8 * degree**2 + 1e-10 * degree**3
+
+
+def closed_form_vector(degree: int, n: int) -> float:
+    """One eigenvector of a symbol's matrix."""
+    return 1e-4 + 4e-9 * n * degree + 1e-8 * degree**3
+
+
+def exact_count(degree: int, n: int, count: int, vectors: bool = False) -> float:
+    """`count` eigenvalues on the exact count, on one thread."""
+    direct = (60 + 7 * count) * reading(degree)
+    if vectors:
+        return direct + count * closed_form_vector(degree, n)
+    panels = 2 + count / 4000 + 12 * degree * count / n
+    each = 4e-9 if degree < 2 else 2e-8 * degree + 3e-10 * degree**3
+    return min(direct, (60 + 30 * panels) * reading(degree) + count * each)
+
+
+def band_starts(width: int, n: int) -> float:
+    """Starts for the eigenvalues of a band with `width` diagonals beside the main one."""
+    return 1e-7 * n * width**3
+
+
+def band_step(width: int, n: int, wide: bool) -> float:
+    """One step of Aberth's iteration for one eigenvalue of a band."""
+    return 6e-10 * n + (1e-7 * width**2 + 2e-9 * width**3) * (6 if wide else 1)
+
+
+def band_spectrum(width: int, n: int) -> float:
+    """All the eigenvalues of a band."""
+    return band_starts(width, n) + n * (8 * band_step(width, n, False) + band_step(width, n, True))
+
+
+def band_vector(width: int, n: int) -> float:
+    """One eigenvector of a band."""
+    return 2e-4 + 5e-8 * n * width + 2e-8 * width**3
+
+
+def band_determinant(width: int) -> float:
+    """One determinant of a band, in double-double."""
+    return 1e-6 * width**2 + 2e-8 * width**3
+
+
+def decimal_determinant(width: int, n: int, digits: float) -> float:
+    """One determinant of a band, in decimal arithmetic."""
+    return (2 * width**2 * n.bit_length() + width**3 / 3) * (1e-6 + 5e-8 * digits)

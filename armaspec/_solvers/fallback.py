@@ -1,0 +1,127 @@
+"""The guard between solvers and verbs: an answer in doubt goes to the next solver, or raises."""
+
+import copy
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+
+import numpy as np
+
+from .._errors import AccuracyError
+from .arrays import Array, Complexes, Integers, Reals
+from .interface import Origin, Request, Solver, Spectrum
+from .logarithms import UNKNOWN
+
+# A value that must be resolved is accepted at once if it is this many times the solver's error,
+_AMPLY_RESOLVED = 1e6
+# and at this many times only if no later solver does better.
+_BARELY_RESOLVED = 1e2
+
+
+class Fallback(Solver):
+    """Tries `solvers` in order. Each is built only when those before it have declined.
+
+    `is_singular` says whether the matrix is known to be exactly singular, which is the one case in
+    which a value that no solver resolves is still an answer, namely 0.
+    """
+
+    def __init__(
+        self,
+        solvers: Iterable[Solver],
+        request: Request,
+        is_singular: Callable[[], bool] = lambda: False,
+    ) -> None:
+        (self._solvers,) = itertools.tee(solvers, 1)
+        self._resolved, self._is_singular = request.resolved, cache(is_singular)
+        self._first = next(self._each())
+        self._answered: list[Solver] = []
+        self.n, self.has_parities = self._first.n, self._first.has_parities
+
+    def _each(self) -> Iterator[Solver]:
+        return copy.copy(self._solvers)
+
+    @property
+    def origin(self) -> Origin:
+        return Origin.of_all(solver.origin for solver in self._answered or [self._first])
+
+    def seconds(self, request: Request) -> float:
+        return self._first.seconds(request)
+
+    def resolution(self) -> float:
+        if self._resolved:  # then every value that it returns stands clear of its error
+            return 0.0
+        return max(solver.resolution() for solver in self._answered or [self._first])
+
+    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        failure, best = None, None
+        for solver in self._each():
+            try:
+                found = solver.solve(first, last, vectors)
+            except AccuracyError as error:
+                failure = failure or error
+                continue
+            resolution = solver.resolution() if self._resolved else 0
+            smallest = abs(found.values).min() if resolution else 0
+            if smallest >= _AMPLY_RESOLVED * resolution:
+                best = solver, found
+                break
+            if smallest >= _BARELY_RESOLVED * resolution:
+                best = solver, found
+            elif self._is_singular():
+                zeroed = np.where(abs(found.values) <= resolution, 0, found.values)
+                best = solver, found._replace(values=zeroed)
+                break
+            else:
+                failure = _unresolved(solver)
+        if best is None:
+            raise failure or _unresolved(self._first)
+        self._answered.append(best[0])
+        return best[1]
+
+    def count_below(self, x: Reals) -> Integers:
+        failures = []
+        for solver in self._each():
+            try:
+                counts = solver.count_below(x)
+            except AccuracyError as error:
+                failures.append(error)
+            else:
+                self._answered.append(solver)
+                return counts
+        raise failures[0]
+
+    def log_factors(self, x: Array) -> Complexes:
+        """Each row from the first solver that vouches for it.
+
+        A determinant of zero may be so only to rounding, and stands if no later solver knows more.
+        """
+        logs = np.full((len(x), 2 if self.has_parities else 1), UNKNOWN)
+        rows = np.arange(len(x))
+        for solver in self._each():
+            try:
+                found = solver.log_factors(x[rows])
+            except AccuracyError:
+                continue
+            known = ~np.isnan(found).any(axis=1)
+            if known.any():
+                logs[rows[known]] = found[known]
+                self._answered.append(solver)
+            rows = rows[~np.isfinite(logs[rows].real).all(axis=1)]
+            if not len(rows):
+                break
+        unknown = np.isnan(logs).any(axis=1)
+        if unknown.any():
+            raise AccuracyError(
+                f"The determinant at x = {x[unknown.argmax()]} cannot be resolved: x is too close "
+                f"to an eigenvalue for a matrix of order {self.n:,}. Move x a little, or use a "
+                "smaller n."
+            )
+        return logs
+
+
+def _unresolved(solver: Solver) -> AccuracyError:
+    return AccuracyError(
+        f"The matrix has an eigenvalue too close to zero to be resolved: at n = {solver.n:,} its "
+        f"eigenvalues are known only to within {solver.resolution():.1e}. Use a smaller n, or add "
+        "to the diagonal. With method='dense', eigenvalues and eigenpairs accept such an error."
+    )

@@ -1,0 +1,97 @@
+"""What every solver is asked, what it returns, and what it declares about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Array, Complexes, Integers, Reals
+
+# "relative": each eigenvalue has its own digits. "norm": errors are small beside the largest.
+Accuracy = Literal["relative", "norm"]
+_RELATIVE_ERROR = 1e-14
+
+
+class Origin(NamedTuple):
+    """Who answered, and how far to trust the answer. Results carry it in their `attrs`."""
+
+    solver: str
+    accuracy: Accuracy
+
+    @classmethod
+    def of_all(cls, origins: Iterable["Origin"]) -> "Origin":
+        """The origin of a result that is put together from several answers."""
+        solvers, accuracies = zip(*origins, strict=True)
+        names = dict.fromkeys(name for solver in solvers for name in solver.split(" + "))
+        return cls(" + ".join(names), "norm" if "norm" in accuracies else "relative")
+
+
+class Spectrum(NamedTuple):
+    """Consecutive ranks: values [k], any parities [k], and unit vectors [n, k] if asked for."""
+
+    values: Array
+    parities: NDArray[np.int8] | None = None
+    vectors: Array | None = None
+
+    def take(self, which: slice | Integers) -> "Spectrum":
+        return Spectrum(
+            self.values[which],
+            None if self.parities is None else self.parities[which],
+            None if self.vectors is None else self.vectors[:, which],
+        )
+
+
+class Request(NamedTuple):
+    """What a solver is chosen for.
+
+    `wanted` is the number of eigenvalues, if any. With `resolved`, an eigenvalue that the solver
+    cannot tell from its own error is no answer.
+    """
+
+    goal: Literal["values", "vectors", "count", "determinant"]
+    wanted: int = 0
+    method: str = "auto"
+    workers: int | None = None
+    resolved: bool = False
+
+
+class Solver(ABC):
+    """A matrix of order n with a way to its eigenvalues. Building one does no heavy work."""
+
+    n: int
+    has_parities = True
+
+    @property
+    @abstractmethod
+    def origin(self) -> Origin:
+        """Its name and kind of accuracy; for one that delegates, those of whoever answered."""
+
+    @abstractmethod
+    def seconds(self, request: Request) -> float:
+        """A rough time for the request, from costs.py."""
+
+    @abstractmethod
+    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        """The ranks first .. last - 1, of which there is at least one."""
+
+    @abstractmethod
+    def log_factors(self, x: Array) -> Complexes:
+        """Complex logarithms [len(x), factors] of the factors of det(M - x I).
+
+        There are two factors, even and odd, where the matrix has parities, and otherwise one. A
+        row that the solver cannot vouch for is NaN.
+        """
+
+    def count_below(self, x: Reals) -> Integers:
+        """For a Hermitian matrix, the number of eigenvalues strictly below each finite x."""
+        return np.searchsorted(self.solve(0, self.n).values, x)
+
+    def resolution(self) -> float:
+        """The error that even the smallest eigenvalue may have; 0 for relative accuracy."""
+        return 0.0
+
+    def uncertainty(self, x: float) -> float:
+        """How far from x an eigenvalue can be that `solve` would put on the other side of x."""
+        return _RELATIVE_ERROR * abs(x) + self.resolution()

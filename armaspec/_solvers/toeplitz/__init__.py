@@ -1,0 +1,1 @@
+"""Solvers for any real symmetric Toeplitz matrix, which need no generator."""

@@ -1,0 +1,80 @@
+"""The one place that decides how a symmetric Toeplitz matrix without a generator is solved."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._limits import MAX_DEGREE, MAX_DENSE_ORDER
+from ..arrays import Reals
+from ..constant import ConstantSolver
+from ..fallback import Fallback
+from ..interface import Request, Solver
+from ..modular import toeplitz_is_singular
+from ..rational.choice import symbol_solver
+from ..rational.numerator import Numerator
+from ..rational.symbol import RationalSymbol
+from .dense import LapackSplit
+from .even_odd import EvenOddSolver
+from .wide_dense import MAX_WIDE_ORDER, SequenceSplit
+
+# Up to this degree the exact count is set up in well under a second. Above it, the count is
+# kept for what the other solvers cannot resolve.
+_QUICK_DEGREE = 200
+# Beyond the dense limit, the recursion takes on at most this share of a spectrum.
+_LARGEST_SHARE = 1 / 20
+_REMEDY = "Ask for a few eigenvalues with subset_by_index, or fit an ARMA model."
+
+
+def sequence_solver(lags: Reals, request: Request) -> Solver:
+    def is_singular() -> bool:
+        return len(lags) <= MAX_DENSE_ORDER and toeplitz_is_singular(lags)
+
+    return Fallback(_solvers(lags, request), request, is_singular)
+
+
+def banded_symbol(lags: Reals) -> RationalSymbol | None:
+    """The symbol of a sequence that is zero from some lag in its first half on."""
+    degree = int(np.flatnonzero(lags).max(initial=0))
+    if degree > MAX_DEGREE or 2 * degree >= len(lags):
+        return None
+    return RationalSymbol(Numerator.of_c(lags[: degree + 1]), np.ones(1))
+
+
+def _solvers(lags: Reals, request: Request) -> Iterator[Solver]:
+    """In the order in which they are tried."""
+    n = len(lags)
+    if request.method == "dense":
+        yield LapackSplit.toeplitz(n, lambda _: lags, _REMEDY)
+        return
+    symbol = banded_symbol(lags)
+    if request.method == "rational":
+        if symbol is None:
+            raise ValueError(
+                "This SymmetricToeplitz is not banded, so it has no generator for "
+                "method='rational' to work on. Use method='auto'."
+            )
+        yield symbol_solver(symbol, n, request)
+        return
+    if not lags[1:].any():
+        yield ConstantSolver(lags[0], n)
+        return
+
+    if symbol and symbol.degree <= _QUICK_DEGREE:
+        yield symbol_solver(symbol, n, request)
+        if n > MAX_DENSE_ORDER:
+            return
+    if n > MAX_DENSE_ORDER and request.wanted <= _LARGEST_SHARE * n:
+        yield EvenOddSolver(lags)
+    else:
+        lapack = LapackSplit.toeplitz(n, lambda _: lags, _REMEDY)
+        recursion = EvenOddSolver(lags)
+        finds_values = request.goal in ("values", "vectors")
+        if not finds_values or recursion.seconds(request) < lapack.seconds(request):
+            yield recursion
+        # A count must not include an eigenvalue that it hits exactly, which takes more digits.
+        if request.goal != "count" or n > MAX_WIDE_ORDER:
+            yield lapack
+    if n <= MAX_WIDE_ORDER:
+        yield SequenceSplit(lags, request.workers)
+    if symbol and symbol.degree > _QUICK_DEGREE:
+        yield symbol_solver(symbol, n, request)

@@ -136,3 +136,39 @@ def matched_error(found, expected):
     distance = abs(np.asarray(found)[:, None] - expected)
     assert distance.shape[0] == distance.shape[1]
     return distance[optimize.linear_sum_assignment(distance)].max() / (abs(expected).max() or 1)
+
+
+def sparse_determinant(matrix, x):
+    """det(x I - M), exactly, for a narrow band of floats in a SciPy sparse array.
+
+    This is Laplace's expansion by rows. After each row the only thing that matters is which of
+    the columns within the band's reach are used, so equal sets are merged.
+    """
+    matrix, reach = matrix.tocsr(), 0
+    if matrix.nnz:
+        reach = max(int((matrix.tocoo().row - matrix.tocoo().col).max()), 0)
+    unit = max(rational(value).q for value in [x, *set(matrix.data)])
+    sums = {(1 << reach) - 1: flint.fmpz(1)}  # bit j stands for column i - reach + j
+    for i in range(matrix.shape[0]):
+        part = slice(*matrix.indptr[i : i + 2])
+        row = {
+            int(j): -rational(v)
+            for j, v in zip(matrix.indices[part], matrix.data[part], strict=True)
+        }
+        row[i] = row.get(i, 0) + rational(x)
+        before, sums = sums, {}
+        for j, entry in row.items():
+            bit = 1 << (j - i + reach)
+            for used, total in before.items():
+                if not used & bit and (used | bit) & 1:
+                    sign = -1 if (used // bit).bit_count() % 2 else 1
+                    key = (used | bit) >> 1
+                    sums[key] = sums.get(key, 0) + total * ((entry * unit).p * sign)
+    return flint.fmpq(sum(sums.values()), unit ** matrix.shape[0])
+
+
+def sign_and_log(value):
+    return (
+        int(np.sign(float(flint.arb(value).sgn()))),
+        float(flint.arb(abs(value)).log()) if value else -np.inf,
+    )

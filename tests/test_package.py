@@ -107,3 +107,38 @@ ams.eigenvalues(ams.RationalGenerator([2, 1]), 4000, method="dense")
     run = python("-c", code, cwd=tmp_path, timeout=60)
     assert "KeyboardInterrupt" in run.stderr
     assert run.stdout.split() == ["2000"]
+
+
+SLOW_CALL = """
+import sys, threading, time, types, warnings, armaspec as ams
+from armaspec import _progress
+_progress._DELAY = _progress._REFRESH = 1e-3
+warnings.simplefilter("error")
+def call():
+    model = ams.RationalGenerator.from_arma([1, -0.7, 0.2, 0.1], [1, 0.4])
+    print(len(ams.eigenvalues(model, 10**6)))
+"""
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "sys.stderr = None; call()",
+        "sys.stderr.close(); call()",
+        "threading.Thread(target=lambda: (threading.main_thread().join(), call())).start()",
+    ],
+)
+def test_it_solves_without_a_console_and_after_the_main_thread(setting, tmp_path):
+    assert python("-c", SLOW_CALL + setting, cwd=tmp_path).stdout == "1000000\n"
+
+
+def test_a_notebook_without_widgets_gets_a_text_bar(tmp_path):
+    notebook = """
+shell = types.SimpleNamespace(kernel=object())
+sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: shell)
+sys.modules["ipywidgets"] = None
+call()
+"""
+    run = python("-c", SLOW_CALL + notebook, cwd=tmp_path)
+    assert run.stdout == "1000000\n"
+    assert "eigenvalues/s" in run.stderr

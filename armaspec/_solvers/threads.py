@@ -3,17 +3,17 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent import futures
 from typing import TypeVar
 
 from .._errors import AccuracyError
+from .._progress import watch
 
 T = TypeVar("T")
 # Does the items [start, end), and returns early if the first byte of the flag is set.
 Task = Callable[[int, int, bytearray], object]
 
-_INLINE_SECONDS = 5e-4
-_PROGRESS_DELAY = 1.0
+_INLINE_SECONDS = 5e-4  # starting threads takes about this long
+_INTERRUPTIBLE_SECONDS = 0.05  # a single call that is shorter than this needs no thread
 
 
 def available_workers() -> int:
@@ -57,20 +57,19 @@ def run(task: Task, bounds: Sequence[int], seconds: float, workers: int | None, 
         work()
     else:
         count = min(workers or available_workers(), len(bounds) - 1)
-        # Not daemon threads: OpenBLAS can deadlock if Python exits while one is inside it.
-        pool = futures.ThreadPoolExecutor(count)
         try:
-            running = [pool.submit(work) for _ in range(count)]
-            _wait(running, finished, bounds[-1] - bounds[0], unit)
+            running = [done for done in (_start(work) for _ in range(count)) if done]
+            if not running:
+                work()
+            watch(running, lambda: sum(finished), bounds[-1] - bounds[0], unit)
         finally:
             stop[0] = 1
-            pool.shutdown(wait=False)
     if failures:
         if type(failures[0]) is ArithmeticError:
             raise AccuracyError(
-                f"The solver cannot vouch for its result: {failures[0]}. The problem is more "
-                "degenerate than 31 digits resolve. Try another n, or method='dense', whose error "
-                "is small only beside the largest eigenvalue."
+                f"The solver cannot vouch for its result: {failures[0]}. The model is too close to "
+                "a degenerate one. Try another n, or method='dense', whose error is small only "
+                "beside the largest eigenvalue."
             ) from None
         raise failures[0]
 
@@ -78,21 +77,25 @@ def run(task: Task, bounds: Sequence[int], seconds: float, workers: int | None, 
 def call(function: Callable[[bytearray], T], seconds: float) -> T:
     """One call that releases the GIL, made interruptible if it is expected to be long."""
     results: list[T] = []
-    expected = seconds if seconds > 0.05 else 0
+    expected = seconds if seconds > _INTERRUPTIBLE_SECONDS else 0
     run(lambda _start, _end, stop: results.append(function(stop)), [0, 1], expected, 1, "step")
     return results[0]
 
 
-def _wait(running: list[futures.Future[None]], finished: list[int], total: int, unit: str) -> None:
-    if not futures.wait(running, _PROGRESS_DELAY).not_done:
-        return
-    from tqdm.auto import tqdm
+def _start(work: Callable[[], None]) -> threading.Event | None:
+    """An event that is set when the work is done; None if Python starts no more threads.
 
-    # None keeps the bar out of pipes and log files. Calls made from other threads show none.
-    disable = None if threading.current_thread() is threading.main_thread() else True
-    with tqdm(
-        total=total, unit=f" {unit}", unit_scale=total > 999, disable=disable, leave=False
-    ) as bar:
-        while futures.wait(running, 0.1).not_done:
-            bar.update(sum(finished) - bar.n)
-            bar.refresh()
+    It is no daemon thread, because OpenBLAS can deadlock if Python exits while one is inside it.
+    It is in no pool, because pools refuse work once the main thread has ended.
+    """
+    done = threading.Event()
+
+    def target() -> None:
+        work()
+        done.set()
+
+    try:
+        threading.Thread(target=target).start()
+    except RuntimeError:
+        return None
+    return done

@@ -44,8 +44,9 @@ class Banded(Matrix):
         whole = (band.r, band.s) == (self._band.r, self._band.s)
         return band_solver(band, self._symbol if whole else symmetric_symbol(band), request)
 
-    def _trace(self, n: int) -> float:
-        return float(self._at_order(n).traces()[0][0].real)
+    def _trace(self, n: int) -> complex:
+        trace: complex = self._at_order(n).traces()[0][0].item()
+        return trace
 
     def _range(self) -> tuple[float, float] | None:
         limits = self._symbol.limits() if self._symbol else None

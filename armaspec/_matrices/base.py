@@ -1,10 +1,12 @@
 """What all nouns share, and what those with a fixed order add."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from .. import _checks
 from .._limits import MAX_ORDER, check_result_size
@@ -22,8 +24,8 @@ class Source(metaclass=Public):
         """The solver for the member of order n."""
 
     @abstractmethod
-    def _trace(self, n: int) -> float:
-        """Of the Hermitian member of order n."""
+    def _trace(self, n: int) -> complex:
+        """Of the member of order n."""
 
     def _range(self) -> tuple[float, float] | None:
         """What the extreme eigenvalues tend to as n grows, where that is known."""
@@ -63,11 +65,20 @@ class Source(metaclass=Public):
         self.__setattr__(name, None)
 
 
+def _as_array(x: Any) -> NDArray[Any]:
+    return np.asarray(x.toarray() if sparse.issparse(x) else x)
+
+
+def _operators(ufunc: np.ufunc) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """An operator and its reflection."""
+    return (lambda self, other: ufunc(self, other)), (lambda self, other: ufunc(other, self))
+
+
 class Matrix(Source):
     """A square matrix that stores only what defines it."""
 
     _default_order: int
-    __array_ufunc__ = None  # makes `array @ matrix` come to __rmatmul__
+    ndim = 2
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -105,10 +116,35 @@ class Matrix(Source):
         return self.matvec(x)
 
     def __rmatmul__(self, x: ArrayLike) -> NDArray[Any]:
-        return self.rmatvec(np.asarray(x).conj().T).conj().T
+        return self.rmatvec(_as_array(x).conj().T).conj().T
+
+    def dot(self, x: ArrayLike) -> NDArray[Any]:
+        """The same as `matvec`, under the name that NumPy and SciPy look for."""
+        return self.matvec(x)
+
+    def trace(self) -> complex:
+        """The sum of the diagonal."""
+        return self._trace(self.shape[0])
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        """Products use the structure. All other arithmetic is on the dense matrix."""
+        if any(isinstance(target, Matrix) for target in options.get("out", ())):
+            return NotImplemented
+        if ufunc is np.matmul and method == "__call__" and not options:
+            left, right = inputs
+            return self @ right if left is self else self.__rmatmul__(left)
+        return getattr(ufunc, method)(*map(_as_array, inputs), **options)
+
+    __add__, __radd__ = _operators(np.add)
+    __sub__, __rsub__ = _operators(np.subtract)
+    __mul__, __rmul__ = _operators(np.multiply)
+    __truediv__, __rtruediv__ = _operators(np.divide)
+
+    def __neg__(self) -> NDArray[Any]:
+        return -self.toarray()
 
     def _operand(self, x: ArrayLike) -> NDArray[Any]:
-        array = np.asarray(x)
+        array = _as_array(x)
         if array.dtype.kind not in "biufc":
             raise TypeError(f"A matrix multiplies arrays of numbers, not a {type(x).__name__}.")
         if array.ndim not in (1, 2) or len(array) != self.shape[0]:

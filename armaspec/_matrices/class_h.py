@@ -136,9 +136,10 @@ class ToeplitzInverse(Matrix):
     def _solver(self, n: int, request: Request) -> Solver:
         return inverse_solver(self._matrix._at_order(n), self._matrix._symbol, request)
 
-    def _trace(self, n: int) -> float:
+    def _trace(self, n: int) -> complex:
         shortest = HMatrix(self._matrix.a, self._matrix.b, self._orders()[0], self._matrix.scale)
-        return float(n * shortest.inverse().row[0].real)
+        diagonal: complex = shortest.inverse().row[0].item()
+        return n * diagonal
 
     def _range(self) -> tuple[float, float] | None:
         symbol = self._matrix._symbol

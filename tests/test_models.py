@@ -8,6 +8,8 @@ import pmdarima
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from pmdarima.pipeline import Pipeline
+from pmdarima.preprocessing import FourierFeaturizer
 from references import float_lags
 from scipy import linalg, signal, stats
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
@@ -18,6 +20,7 @@ from statsmodels.tsa.arima.estimators.innovations import innovations
 from statsmodels.tsa.arima.params import SARIMAXParams
 from statsmodels.tsa.arima.specification import SARIMAXSpecification
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
+from statsmodels.tsa.forecasting.stl import STLForecast
 
 import armaspec as ams
 
@@ -231,3 +234,67 @@ def at_start(model):
 def test_look_alikes_are_refused_by_name(y, build, message):
     with pytest.raises(TypeError, match=message):
         ams.eigenvalues(build(y), 10)
+
+
+@pytest.mark.parametrize("change", ["replace", "in place", "initialize", "fixed rho"])
+def test_glsar_whose_rho_was_changed(y, change):
+    fixed = change == "fixed rho"
+    model = sm.GLSAR(y, sm.add_constant(NOISE[1]), rho=np.array([0.5]) if fixed else 1)
+    result = model.fit() if fixed else model.iterative_fit(10)
+    assert ams.generator(result).a[1] == -model.rho[0]
+    if change == "in place":
+        model.rho[0] = 0.1
+    else:
+        model.rho = np.array([0.1])
+    if change == "initialize":
+        model.initialize()
+    with pytest.raises(ValueError, match="changed after the fit"):
+        ams.generator(result)
+
+
+@pytest.mark.parametrize(
+    ("method", "order"),
+    [
+        ("burg", (2, 0, 0)),
+        ("yule_walker", (2, 0, 0)),
+        ("hannan_rissanen", (1, 0, 1)),
+        ("innovations", (0, 0, 2)),
+    ],
+)
+def test_a_concentrated_scale_with_any_estimator(y, method, order):
+    result = ARIMA(y, order=order, trend="n", concentrate_scale=True).fit(method=method)
+    assert log_likelihood(result, y) == pytest.approx(result.llf, abs=1e-6)
+    row = ams.conditioning(result).iloc[0]
+    assert row.condition_lower < row.condition_number < row.condition_upper
+
+
+def test_parameters_with_a_concentrated_scale():
+    params = SARIMAXParams(SARIMAXSpecification(ar_order=1, concentrate_scale=True))
+    params.params = [0.5]
+    assert ams.generator(params, sigma2=3).autocovariance(1).item() == pytest.approx(4)
+    with pytest.raises(ValueError, match="sigma2="):
+        ams.generator(params)
+
+
+def test_a_report_after_the_data_were_removed(y):
+    result = ARIMA(y, order=(1, 0, 0)).fit()
+    result.remove_data()
+    assert "ARIMA(1, 0, 0)" in str(ams.analyze(result))
+
+
+def test_stl_forecast(y):
+    model = STLForecast(y, ARIMA, model_kwargs={"order": (1, 0, 0), "trend": "n"}, period=12)
+    with pytest.raises(TypeError, match="statsmodels STLForecast is an unfitted"):
+        ams.generator(model)
+    result = model.fit()
+    adjusted = y - result.result.seasonal
+    assert log_likelihood(result, adjusted) == pytest.approx(result.model_result.llf, abs=1e-6)
+    assert ams.analyze(result).n == 120
+
+
+def test_a_pmdarima_pipeline(y):
+    steps = [("fourier", FourierFeaturizer(12, 2)), ("arima", pmdarima.ARIMA((1, 0, 0)))]
+    with pytest.raises(TypeError, match="pmdarima Pipeline holds no fitted"):
+        ams.generator(Pipeline(steps))
+    fitted = Pipeline(steps).fit(y)
+    assert ams.generator(fitted) == ams.generator(fitted.steps[-1][1].arima_res_)

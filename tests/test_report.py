@@ -191,3 +191,10 @@ def test_a_spectrum_as_a_dask_frame(client):
         divisions=[*range(0, n, size), n - 1],
     )
     pd.testing.assert_frame_equal(frame.compute(), ams.eigenvalues(generator, n), rtol=1e-14)
+
+
+def test_the_index_of_a_series_of_models_is_kept():
+    index = pd.MultiIndex.from_product([["north"], [1, 2]], names=["region", "store"])
+    for labels in (index, index.droplevel()):
+        table = ams.analyze_many(pd.Series([model("ar1"), model("ma1")], labels), 9)
+        pd.testing.assert_index_equal(table.index, labels)

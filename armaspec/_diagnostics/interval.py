@@ -9,7 +9,7 @@ from scipy.special import chdtri, ndtri
 
 from .._errors import NotStationaryError
 from .._matrices.generator import RationalGenerator
-from .._models.from_statsmodels import Estimates
+from .._models.records import Estimates
 from .extremes import extremes
 
 _DRAWS = 200

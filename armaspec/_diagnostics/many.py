@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import _checks
 from .._matrices.generator import RationalGenerator
+from .._models.from_statsforecast import panel
 from . import features
 from .conditioning import COLUMNS, TARGET_COLUMNS, check_target, rows
 from .report import model_generator
@@ -25,8 +26,9 @@ def analyze_many(
 
     Parameters
     ----------
-    models : mapping, Series or iterable
-        Models that `generator` accepts. Keys, or else positions, label the rows.
+    models : mapping, Series, iterable or StatsForecast
+        Models that `generator` accepts. Keys, or else positions, label the rows. A fitted
+        `StatsForecast` gives a row for each series and model.
     n : int, optional
         One order for all; by default each model's own fitted length.
     max_condition : float, optional
@@ -41,6 +43,8 @@ def analyze_many(
         `dominant_period`, `differencing`, `findings` and `error`. A model that fails has its
         message in `error`, which is otherwise missing, and costs no other row.
     """
+    if (fits := panel(models)) is not None:
+        models = fits
     if isinstance(models, Mapping | pd.Series):
         labelled = list(models.items())
     elif isinstance(models, Iterable) and not isinstance(models, str | pd.DataFrame):
@@ -78,8 +82,10 @@ def analyze_many(
     kinds = {"n": "Int64"} | dict.fromkeys(numbers, "float64")
     kinds |= dict.fromkeys(("differencing", "findings", "error"), "string")
     index = pd.Index([label for label, _ in labelled])
+    if isinstance(models, pd.Series):
+        index = models.index
     frame = pd.DataFrame(table, index, list(kinds)).astype(kinds)
-    return frame if index.nlevels > 1 else frame.rename_axis("model")
+    return frame if index.nlevels > 1 or index.name is not None else frame.rename_axis("model")
 
 
 def _row(source: RationalGenerator, n: int, target: float | None) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from .._errors import NotStationaryError
 from .._matrices.base import Matrix
 from .._matrices.generator import RationalGenerator
 from .._models.dispatch import describe, generator
-from .._models.from_statsmodels import Description
+from .._models.records import Description
 from .._public import Public
 from .._series import step_seconds
 from .._spectrum import eigenvalues

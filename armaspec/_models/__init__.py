@@ -1,1 +1,1 @@
-"""statsmodels objects to generators. Nothing else in armaspec knows their insides."""
+"""Fits to generators. Nothing else in armaspec knows the insides of other libraries."""

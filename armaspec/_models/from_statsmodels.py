@@ -1,63 +1,82 @@
 """One reader for each accepted kind of statsmodels object."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._matrices.arma import Arma, Differencing, lag_polynomials
+from .._matrices.arma import Arma, lag_polynomials
 from .._solvers.arrays import Reals
+from .records import (
+    Description,
+    Estimates,
+    Reader,
+    class_names,
+    differencing_of,
+    full_name,
+    length_of,
+    orders_in_words,
+)
+
+_LOOK_ALIKES = {
+    "UECM": "its lagged level is an error-correction term. Fit AutoReg or ARIMA with exog",
+    "ARDL": "its covariance depends on that of its regressors. Fit AutoReg or ARIMA with exog",
+    "UnobservedComponents": "its AR term is one component of several. Fit a SARIMAX model",
+    "MarkovSwitching": "its coefficients switch between regimes. Fit one ARIMA model a regime",
+    "VARMAX": "it is multivariate, with a block Toeplitz covariance. Fit ARIMA to one series",
+    "VAR": "it is multivariate, with a block Toeplitz covariance. Fit ARIMA to one series",
+    "ETSModel": "exponential smoothing is not stationary. Fit the equivalent ARIMA model",
+    "ExponentialSmoothing": "it is not stationary. Fit the equivalent ARIMA model",
+}
 
 
-class Estimates(NamedTuple):
-    """The estimated parameters that shape the spectrum, and their covariance.
-
-    They are ordered as AR, MA, seasonal AR, seasonal MA (at `lags`), then, where the model has
-    measurement error, its variance and sigma2.
-    """
-
-    lags: tuple[list[int], list[int], list[int], list[int]]
-    values: Reals
-    covariance: Reals
-
-    def arma(self, values: Reals, fitted: Arma) -> Arma:
-        """The fitted model with other values of these parameters."""
-        factors, start = [], 0
-        for lags, sign in zip(self.lags, (-1, 1, -1, 1), strict=True):
-            factor = np.zeros(max(lags, default=0) + 1)
-            factor[0], factor[lags] = 1, sign * values[start : start + len(lags)]
-            factors.append(factor)
-            start += len(lags)
-        ar, ma, seasonal_ar, seasonal_ma = factors
-        arma = fitted._replace(ar=np.convolve(ar, seasonal_ar), ma=np.convolve(ma, seasonal_ma))
-        if start == len(values):
-            return arma
-        # A variance drawn below zero is a draw on the boundary.
-        noise = max(values[start], 0.0)
-        if start + 1 == len(values):  # a concentrated scale: the parameter is a ratio
-            return arma._replace(noise_variance=noise * fitted.sigma2)
-        return arma._replace(noise_variance=noise, sigma2=max(values[-1], 1e-12 * fitted.sigma2))
+def recognise(thing: Any) -> Reader | None:
+    """Results are wrappers, so they are told apart by the class of their model."""
+    own = class_names(thing, "statsmodels")
+    if "AROrderSelectionResults" in own:
+        raise TypeError("ar_select_order only chooses the lags. Pass its .model.fit().")
+    model = getattr(thing, "model", None) if own else None
+    fitted = {
+        "SARIMAX": Reader(read_sarimax, sarimax_estimates, describe),
+        "AutoReg": Reader(read_autoreg, autoreg_estimates, describe),
+        "GLSAR": Reader(read_glsar, describe=describe),
+    }
+    plain = {"ArmaProcess": Reader(read_process), "SARIMAXParams": Reader(read_params)}
+    for name in class_names(model, "statsmodels") or own:
+        if name in _LOOK_ALIKES:
+            kind = full_name(thing if model is None else model)
+            raise TypeError(f"{kind} is not a univariate ARMA model: {_LOOK_ALIKES[name]}.")
+        if name == "STLForecast" or (name in fitted and model is None):
+            fit = "iterative_fit()" if name == "GLSAR" else "fit()"
+            raise TypeError(
+                f"This {full_name(thing)} is an unfitted model. Pass the result of its .{fit}."
+            )
+        if name in fitted or name in plain:
+            return (fitted | plain)[name]
+    return None
 
 
-class Description(NamedTuple):
-    kind: str
-    series: str | None = None
-    times: Any = None
-    missing: int = 0
-
-
-def describe(model: Any) -> Description:
+def describe(result: Any) -> Description:
+    model = result.model
     kind = type(model).__name__
     if hasattr(model, "seasonal_order"):
         p, _, q = model.order
         seasonal_p, _, seasonal_q, period = model.seasonal_order
-        kind += f"({p}, {model.k_diff}, {q})"
-        if period:
-            kind += f"x({seasonal_p}, {model.k_seasonal_diff}, {seasonal_q}, {period})"
+        seasonal = (seasonal_p, model.k_seasonal_diff, seasonal_q, period)
+        kind += orders_in_words((p, model.k_diff, q), seasonal)
     elif hasattr(model, "ar_lags"):
         kind += f"({max(_autoreg_block(model)[0], default=0)})"
     missing = 0 if model.endog is None else int(np.isnan(model.endog).sum())
     dated = getattr(model, "_index_dates", False)
-    return Description(kind, str(model.endog_names), model._index if dated else None, missing)
+    try:
+        name = str(model.endog_names)
+    except AttributeError:  # it is made from the data on first use, and they were removed
+        name = None
+    return Description(kind, name, model._index if dated else None, missing)
+
+
+def _sarimax_params(result: Any) -> Reals:
+    """In a concentrated fit, estimators other than the Kalman filter append a variance."""
+    return np.array(result.params, float)[: len(result.model.param_names)]
 
 
 def read_sarimax(result: Any, sigma2: float | None) -> Arma:
@@ -68,12 +87,12 @@ def read_sarimax(result: Any, sigma2: float | None) -> Arma:
             "has no stationary covariance. Refit with fixed coefficients."
         )
     # By position: a column of exog may have any parameter's name.
-    params = np.array(result.params, float)
+    params = _sarimax_params(result)
     variance = float(result.scale if model.concentrate_scale else params[-1])
     noise = 0.0
     if model.measurement_error:
         noise = params[-1] * variance if model.concentrate_scale else params[-2]
-    differencing = _differencing(model.k_diff, model.k_seasonal_diff, model.seasonal_periods)
+    differencing = differencing_of(model.k_diff, model.k_seasonal_diff, model.seasonal_periods)
     return Arma(
         # The unreduced polynomials share memory with the model and change when it is used.
         result.polynomial_reduced_ar,
@@ -82,7 +101,7 @@ def read_sarimax(result: Any, sigma2: float | None) -> Arma:
         noise,
         differencing,
         noise_is_differenced=not model.simple_differencing,
-        nobs=_length(result.nobs - (0 if model.simple_differencing else differencing.degree)),
+        nobs=length_of(result.nobs - (0 if model.simple_differencing else differencing.degree)),
     )
 
 
@@ -96,12 +115,13 @@ def sarimax_estimates(result: Any) -> Estimates:
         [period * lag for lag in spec.seasonal_ma_lags],
     )
     variances = int(model.measurement_error) + int(not model.concentrate_scale)
-    end = len(result.params) - (0 if model.measurement_error else variances)
-    block = slice(len(result.params) - variances - sum(map(len, lags)), end)
-    covariance = np.array(result.cov_params(), float)
+    params = _sarimax_params(result)
+    end = len(params) - (0 if model.measurement_error else variances)
+    block = slice(len(params) - variances - sum(map(len, lags)), end)
+    covariance = np.array(result.cov_params(), float)[: len(params), : len(params)]
     fixed = np.isin(model.param_names, list(getattr(result, "fixed_params", None) or ()))
     covariance[fixed], covariance[:, fixed] = 0, 0
-    return Estimates(lags, np.array(result.params, float)[block], covariance[block, block])
+    return Estimates(lags, params[block], covariance[block, block])
 
 
 def _autoreg_block(model: Any) -> tuple[list[int], slice]:
@@ -118,7 +138,7 @@ def read_autoreg(result: Any, sigma2: float | None) -> Arma:
     lags, block = _autoreg_block(result.model)
     ar = np.zeros(max(lags, default=0) + 1)
     ar[0], ar[lags] = 1, -np.asarray(result.params, float)[block]
-    nobs = _length(result.nobs + (result.model.hold_back or 0))
+    nobs = length_of(result.nobs + (result.model.hold_back or 0))
     return Arma(ar, np.ones(1), _variance(result, "sigma2", sigma2), nobs=nobs)
 
 
@@ -140,8 +160,24 @@ def read_glsar(result: Any, sigma2: float | None) -> Arma:
             "This GLSAR model was fitted again, which overwrote the rho of this earlier result. "
             "Pass the latest result, or build a new model for each fit."
         )
-    nobs = _length(result.nobs + len(rho))
+    if not _rho_is_the_fits(result, rho):
+        raise ValueError(
+            "This GLSAR model's rho was changed after the fit, so it is no longer that of the "
+            "result. Fit the model again, or use RationalGenerator.from_arma with the rho you want."
+        )
+    nobs = length_of(result.nobs + len(rho))
     return Arma(np.r_[1, -rho], np.ones(1), _variance(result, "scale", sigma2), nobs=nobs)
+
+
+def _rho_is_the_fits(result: Any, rho: Reals) -> bool:
+    """By the fit's record of rho, and by whether rho still whitens the data as it did then."""
+    model, history = result.model, getattr(result, "history", {}).get("rho")
+    if history and not np.array_equal(np.ravel(history[-1]), rho):
+        return False
+    if model.endog is None:
+        return True
+    pairs = ((model.endog, model.wendog), (model.exog, model.wexog))
+    return all(np.array_equal(model.whiten(given), whitened) for given, whitened in pairs)
 
 
 def read_process(process: Any, sigma2: float | None) -> Arma:
@@ -149,25 +185,24 @@ def read_process(process: Any, sigma2: float | None) -> Arma:
 
 
 def read_params(params: Any, sigma2: float | None) -> Arma:
-    if not params.is_complete:
-        raise ValueError("These SARIMAXParams have parameters that are not set. Set them all.")
     spec = params.spec
-    differencing = _differencing(spec.diff, spec.seasonal_diff, spec.seasonal_periods)
+    if np.isnan(np.r_[params.reduced_ar_poly.coef, params.reduced_ma_poly.coef]).any():
+        raise ValueError("These SARIMAXParams have parameters that are not set. Set them all.")
+    if sigma2 is None and spec.concentrate_scale:
+        raise ValueError(
+            "With concentrate_scale=True these SARIMAXParams hold no variance. Pass it: "
+            "armaspec.generator(params, sigma2=...)."
+        )
+    if sigma2 is None and np.isnan(params.sigma2):
+        raise ValueError("The sigma2 of these SARIMAXParams is not set. Set it, or pass sigma2=.")
+    differencing = differencing_of(spec.diff, spec.seasonal_diff, spec.seasonal_periods)
     return Arma(
         params.reduced_ar_poly.coef,
         params.reduced_ma_poly.coef,
         float(params.sigma2) if sigma2 is None else sigma2,
         differencing=differencing,
-        nobs=None if spec.endog is None else _length(len(spec.endog) - differencing.degree),
+        nobs=None if spec.endog is None else length_of(len(spec.endog) - differencing.degree),
     )
-
-
-def _differencing(d: int, seasonal_d: int, period: int) -> Differencing:
-    return Differencing(int(d), int(seasonal_d), int(period) if seasonal_d else 0)
-
-
-def _length(nobs: float) -> int | None:
-    return int(nobs) if nobs >= 1 else None
 
 
 def _variance(result: Any, attribute: str, given: float | None) -> float:

@@ -1,0 +1,86 @@
+"""The reader for statsforecast's ARIMA, AutoARIMA and AutoRegressive, and for its panels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._matrices.arma import Arma
+from .._solvers.arrays import Reals
+from .records import (
+    Description,
+    Lags,
+    Reader,
+    class_names,
+    differencing_of,
+    full_name,
+    length_of,
+    multiplied_out,
+    orders_in_words,
+)
+
+
+def recognise(thing: Any) -> Reader | None:
+    names = class_names(thing, "statsforecast")
+    if "StatsForecast" in names:
+        raise TypeError(
+            "A statsforecast StatsForecast holds a model for each series. Pass it to analyze_many, "
+            "or pass one of its .fitted_."
+        )
+    if not {"ARIMA", "AutoARIMA"} & set(names):
+        return None
+    if not hasattr(thing, "model_"):
+        raise TypeError(f"This {full_name(thing)} is an unfitted model. Call .fit(y) first.")
+    return Reader(_read, describe=_describe)
+
+
+def panel(thing: Any) -> "pd.Series[Any] | None":
+    """For a `StatsForecast`, its fits by series and, if it has several models, by model."""
+    if "StatsForecast" not in class_names(thing, "statsforecast"):
+        return None
+    if not hasattr(thing, "fitted_"):
+        raise TypeError("This statsforecast StatsForecast has no fits. Call its .fit(df) first.")
+    index = pd.Index(np.asarray(thing.uids), name=getattr(thing, "id_col", "unique_id"))
+    if len(thing.models) > 1:
+        index = pd.MultiIndex.from_product(
+            [index, list(map(repr, thing.models))], names=[index.name, "model"]
+        )
+    return pd.Series(thing.fitted_.ravel(), index)
+
+
+def _coefficients(fit: dict[str, Any]) -> tuple[Lags, Reals]:
+    """From `coef`, since the polynomials of the state-space form may be padded with zeros."""
+    p, q, seasonal_p, seasonal_q, period, *_ = map(int, fit["arma"])
+    ar, ma, seasonal_ar, seasonal_ma = (
+        [step * lag for lag in range(1, order + 1)]
+        for order, step in ((p, 1), (q, 1), (seasonal_p, period), (seasonal_q, period))
+    )
+    values = np.array(list(fit["coef"].values()), float)[: p + q + seasonal_p + seasonal_q]
+    return (ar, ma, seasonal_ar, seasonal_ma), values
+
+
+def _read(thing: Any, sigma2: float | None) -> Arma:
+    fit = thing.model_
+    *_, period, d, seasonal_d = fit["arma"]
+    differencing = differencing_of(d, seasonal_d, period)
+    residuals = np.array(fit["residuals"], float)
+    if sigma2 is None:
+        # Its own sigma2 is divided by fewer than the residuals; the likelihood's is their mean
+        # square, without those that only start the differencing or a conditional fit.
+        observed = residuals[~np.isnan(residuals)]
+        sigma2 = float(np.mean(observed[max(fit["n_cond"], differencing.degree) :] ** 2))
+    nobs = length_of(len(residuals) - differencing.degree)
+    ar, ma = multiplied_out(*_coefficients(fit))
+    return Arma(ar, ma, sigma2, differencing=differencing, nobs=nobs)
+
+
+def _describe(thing: Any) -> Description:
+    p, q, seasonal_p, seasonal_q, period, d, seasonal_d = thing.model_["arma"]
+    seasonal = (
+        seasonal_p,
+        seasonal_d,
+        seasonal_q,
+        period * any((seasonal_p, seasonal_d, seasonal_q)),
+    )
+    missing = int(np.isnan(thing.model_["residuals"]).sum())
+    return Description(f"ARIMA{orders_in_words((p, d, q), seasonal)}", missing=missing)

@@ -44,6 +44,8 @@ def test_cycles_are_the_peaks_of_the_spectral_density(name):
     density = abs(signal.freqz(ma, ar, frequencies, fs=1)[1]) ** 2
     peaks = signal.find_peaks(density, prominence=1e-3)[0]
     peaks = peaks[peaks <= 500_000]
+    if name == "purely_seasonal":  # its MA part leaves low humps between the AR peaks
+        peaks = peaks[density[peaks] > 1]
     cycles = ams.analyze(model(name), 10).cycles
     assert cycles.height.is_monotonic_decreasing
     assert_allclose(
@@ -198,3 +200,18 @@ def test_the_index_of_a_series_of_models_is_kept():
     for labels in (index, index.droplevel()):
         table = ams.analyze_many(pd.Series([model("ar1"), model("ma1")], labels), 9)
         pd.testing.assert_index_equal(table.index, labels)
+
+
+@pytest.mark.parametrize(
+    ("order", "seasonal", "params", "periods"),
+    [
+        ((0, 1, 1), (0, 1, 1), [-0.4, -0.56], []),
+        ((1, 1, 0), (0, 1, 1), [-0.35, -0.56], []),
+        ((1, 1, 0), (1, 1, 0), [0.2, -0.45], []),
+        ((0, 1, 1), (1, 1, 1), [-0.4, 0.3, -0.8], []),
+        ((2, 0, 0), (0, 1, 1), [1.9 * np.cos(2 * np.pi / 30), -0.9025, -0.6], [30]),
+    ],
+)
+def test_the_humps_between_seasonal_notches_are_no_cycles(order, seasonal, params, periods):
+    fit = sm.tsa.SARIMAX(np.zeros(99), None, order, (*seasonal, 12)).filter([*params, 1])
+    assert_allclose(ams.analyze(fit, draws=0).cycles.period, periods, rtol=0.05)

@@ -1,4 +1,4 @@
-"""What a model's polynomials say: its roots, its cycles, and the causes of ill-conditioning."""
+"""What a model's polynomials say: its roots, and the causes of ill-conditioning."""
 
 from typing import Any
 
@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .._matrices.generator import RationalGenerator
-from .._series import durations
 from .._solvers.arrays import Complexes, Reals
 
 _NEAR = 0.05  # of the unit circle, and of a polynomial's value beside it to its leading term
 _CANCELLING = 0.15  # in the distance |a - b| / |1 - conj(a) b| of the unit disc
-_FLAT = 1.001  # a peak must stand this far above the troughs beside it
 
 
 def _upper_half(roots: Complexes) -> Complexes:
@@ -40,22 +38,6 @@ def roots(generator: RationalGenerator) -> pd.DataFrame:
         }
     )
     return frame.sort_values(["polynomial", "frequency", "modulus"], ignore_index=True)
-
-
-def cycles(generator: RationalGenerator, step_seconds: float | None = None) -> pd.DataFrame:
-    """The peaks of the generator at frequencies above zero, highest first."""
-    frequencies, heights = generator._turning_points()
-    # The generator is even about both ends, so an end's one neighbour stands on both sides.
-    padded = np.concatenate([heights[1:2], heights, heights[-2:-1]])
-    troughs = np.maximum(padded[:-2], padded[2:])
-    peaks = (heights > troughs + (_FLAT - 1) * abs(troughs)) & (frequencies > 0)
-    columns: dict[str, Any] = {"frequency": frequencies[peaks], "period": 1 / frequencies[peaks]}
-    if step_seconds:
-        columns["calendar_period"] = durations(columns["period"] * step_seconds)
-    with np.errstate(divide="ignore"):
-        columns |= {"height": heights[peaks], "prominence": heights[peaks] / abs(troughs[peaks])}
-    frame = pd.DataFrame(columns).sort_values("height", ascending=False, kind="stable")
-    return frame.reset_index(drop=True).rename_axis("cycle")
 
 
 def _near_the_circle(terms: Reals, found: Complexes) -> Complexes:

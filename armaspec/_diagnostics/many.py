@@ -12,6 +12,7 @@ from .._matrices.generator import RationalGenerator
 from .._models.from_statsforecast import panel
 from . import features
 from .conditioning import COLUMNS, TARGET_COLUMNS, check_target, rows
+from .cycles import cycles
 from .report import model_generator
 
 
@@ -89,7 +90,7 @@ def analyze_many(
 
 
 def _row(source: RationalGenerator, n: int, target: float | None) -> dict[str, Any]:
-    periods = features.cycles(source)["period"]
+    periods = cycles(source)["period"]
     return {
         "n": n,
         **rows(source, [n], target)[0][0],

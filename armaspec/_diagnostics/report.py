@@ -17,6 +17,7 @@ from .._spectrum import eigenvalues
 from .._summary import Summary
 from . import features
 from .conditioning import conditioning
+from .cycles import cycles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,9 +80,9 @@ class Report(metaclass=Public):
     conditioning : DataFrame
         One row, as from `conditioning`.
     cycles : DataFrame
-        The peaks of the spectral density, highest first: `frequency` in cycles a sample, `period`
-        in samples, `height`, and `prominence`, the height over that of the higher trough beside
-        it. Dated data add `calendar_period`.
+        The peaks of the spectral density that its AR part makes, highest first: `frequency` in
+        cycles a sample, `period` in samples, `height`, and `prominence`, the height over that of
+        the higher trough beside it. Dated data add `calendar_period`.
     findings : DataFrame
         Indexed by `cause`, with an `explanation` of each.
     """
@@ -96,7 +97,7 @@ class Report(metaclass=Public):
     ) -> None:
         description = describe(model)
         self.generator, self.conditioning, self.n = source, table, int(table.index[0])
-        self.cycles = features.cycles(source, step_seconds(description.times))
+        self.cycles = cycles(source, step_seconds(description.times))
         causes = features.causes(source)
         self.findings = pd.DataFrame(
             {"explanation": list(causes.values())}, pd.Index(list(causes), name="cause")
@@ -156,8 +157,8 @@ class Report(metaclass=Public):
         causes = zip(self.findings.index, self.findings["explanation"], strict=True)
         found = [f"{cause[0].upper()}{cause[1:]}. {text}" for cause, text in causes]
         found = found or ["No root is near the unit circle, and no factors nearly cancel."]
-        cycles = self.cycles.head(_SHOWN_CYCLES).reset_index()
-        return Summary("Covariance Spectrum Results", [figures, cycles, found, self._notes()])
+        shown = self.cycles.head(_SHOWN_CYCLES).reset_index()
+        return Summary("Covariance Spectrum Results", [figures, shown, found, self._notes()])
 
     def _notes(self) -> list[str]:
         row, notes = self.conditioning.iloc[0], []

@@ -1,0 +1,58 @@
+"""The cycles of a model: those peaks of its spectral density that are resonances."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._matrices.generator import RationalGenerator
+from .._series import durations
+from .._solvers.arrays import Complexes, Reals
+
+_FLAT = 1.001  # a peak must stand this far above the troughs beside it
+# An MA part digs notches, and what is left between two of them only looks like a peak. So the AR
+# part alone must raise a peak over both troughs: by this factor, or by the root of its prominence.
+_RESONANT = 1.5
+_SAME_FACTOR = 1e-6  # the roots of one seasonal factor have the same period-th power, to this
+
+
+def cycles(generator: RationalGenerator, step_seconds: float | None = None) -> pd.DataFrame:
+    """At frequencies above zero, highest first."""
+    frequencies, heights = generator._turning_points()
+    troughs = _higher_neighbour(heights)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        prominences = heights / abs(troughs)
+        gains = _log_ar_gain(_resonant_roots(generator), frequencies)
+        resonant = gains - _higher_neighbour(gains) >= np.log(np.fmin(prominences**0.5, _RESONANT))
+    peaks = (heights > troughs + (_FLAT - 1) * abs(troughs)) & (frequencies > 0) & resonant
+    columns: dict[str, Any] = {"frequency": frequencies[peaks], "period": 1 / frequencies[peaks]}
+    if step_seconds:
+        columns["calendar_period"] = durations(columns["period"] * step_seconds)
+    columns |= {"height": heights[peaks], "prominence": prominences[peaks]}
+    frame = pd.DataFrame(columns).sort_values("height", ascending=False, kind="stable")
+    return frame.reset_index(drop=True).rename_axis("cycle")
+
+
+def _higher_neighbour(values: Reals) -> Reals:
+    """The density is even about both ends, so an end's one neighbour stands on both sides."""
+    padded = np.concatenate([values[1:2], values, values[-2:-1]])
+    return np.maximum(padded[:-2], padded[2:])
+
+
+def _log_ar_gain(roots: Complexes, frequencies: Reals) -> Reals:
+    z = np.exp(2j * np.pi * frequencies)
+    return np.asarray(-2 * np.log(abs(1 - z[:, None] / roots)).sum(axis=1))
+
+
+def _resonant_roots(generator: RationalGenerator) -> Complexes:
+    """The AR roots, less those of a seasonal factor that only tempers seasonal differencing.
+
+    Such a factor has its roots between the seasonal frequencies, and does what a seasonal MA
+    term does in the airline model.
+    """
+    roots, period = generator._ar_roots(), generator._filter.period
+    if not period:
+        return roots
+    powers = roots ** float(-period)
+    alike = (abs(powers[:, None] - powers) <= _SAME_FACTOR * abs(powers)).sum(axis=1)
+    return np.asarray(roots[(alike < period) | (abs(np.angle(powers)) < _SAME_FACTOR)])

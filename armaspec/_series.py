@@ -162,6 +162,8 @@ def _times(index: pd.Index) -> pd.Index:
             f"The index of x holds {index.inferred_type} labels, not times. Convert it with "
             f"pandas.to_datetime, {_POSITIONAL}"
         )
+    if isinstance(index, pd.DatetimeIndex) and index.unit == "ns" and not index.nanosecond.any():
+        index = index.as_unit("us")  # a span of over 292 years overflows in nanoseconds
     if index.hasnans:
         raise ValueError(f"The index of x has missing times. Drop those rows, {_POSITIONAL}")
     if index.has_duplicates:

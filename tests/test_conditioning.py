@@ -22,6 +22,7 @@ def assert_matches_dense(row, dense):
         "log_det": np.linalg.slogdet(dense)[1],
         "effective_rank": abs(np.trace(dense)) / abs(values).max(),
         "digits_lost": np.log10(condition),
+        "negative_eigenvalues": (values < 0).sum(),
     }
     assert_allclose(row[list(expected)].astype(float), list(expected.values()), 1e-10, 1e-10)
 
@@ -45,6 +46,7 @@ def test_models_match_the_dense_matrix(name):
         ams.precision(model("ar1"), 30).inverse(),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The matrix is indefinite")
 def test_matrices_match_the_dense_matrix(matrix):
     assert_matches_dense(ams.conditioning(matrix).iloc[0], matrix.toarray())
 
@@ -149,3 +151,12 @@ def test_bad_options(options, message):
 def test_a_matrix_must_be_hermitian():
     with pytest.raises(TypeError, match="not symmetric"):
         ams.conditioning(ams.BandToeplitz([1, 2], [1, 3], 4))
+
+
+def test_an_indefinite_matrix_is_called_so():
+    unbiased = ams.SymmetricToeplitz.from_data([1, 0, 0, -1], 4, adjusted=True)
+    with pytest.warns(RuntimeWarning, match="indefinite at n = 4"):
+        assert list(ams.conditioning(unbiased, [3, 4]).negative_eigenvalues) == [0, 1]
+    with pytest.warns(RuntimeWarning, match="indefinite"):
+        report = ams.analyze(ams.RationalGenerator([0.3, 1]), 50)
+    assert "Indefinite matrix. 23 of its eigenvalues are negative" in str(report)

@@ -215,3 +215,11 @@ def test_the_index_of_a_series_of_models_is_kept():
 def test_the_humps_between_seasonal_notches_are_no_cycles(order, seasonal, params, periods):
     fit = sm.tsa.SARIMAX(np.zeros(99), None, order, (*seasonal, 12)).filter([*params, 1])
     assert_allclose(ams.analyze(fit, draws=0).cycles.period, periods, rtol=0.05)
+
+
+def test_three_centuries_of_nanoseconds(sunspots):
+    years = pd.date_range("1700", periods=309, freq="YS").as_unit("ns")
+    cycle = ams.analyze(
+        sm.tsa.ARIMA(pd.Series(sunspots, years), order=(2, 0, 0)).fit()
+    ).cycles.iloc[0]
+    assert cycle.calendar_period / pd.Timedelta(days=365.2425) == pytest.approx(cycle.period)

@@ -1,6 +1,7 @@
 """conditioning: how close to singular a matrix is, and what to do about it."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -24,6 +25,7 @@ COLUMNS = (
     "log_det",
     "effective_rank",
     "digits_lost",
+    "negative_eigenvalues",
 )
 TARGET_COLUMNS = ("largest_n", "jitter")
 
@@ -65,6 +67,7 @@ def conditioning(
         - `log_det`, the logarithm of the determinant's modulus;
         - `effective_rank`, the trace over the norm;
         - `digits_lost`, of the 16 that a float64 solve starts with;
+        - `negative_eigenvalues`, their number. An indefinite matrix also gets a warning;
         - with `max_condition`: `largest_n`, the last order that stays under it (inf if all do),
           and `jitter`, the least addition to the diagonal that brings this n under it;
         - for a fitted model: `condition_lower`, `condition_upper`, `nonstationary_share` (of the
@@ -86,12 +89,26 @@ def conditioning(
 
     table, origin = rows(matrix, orders, target)
     frame = pd.DataFrame(table, pd.Index(orders, name="n"))
+    _warn_if_indefinite(frame)
     if draws != 0 and is_fit(source) and isinstance(matrix, RationalGenerator):
         count = None if draws is None else int(draws)
         frame = frame.assign(
             **interval_columns(matrix, estimates(source), orders, alpha, count, seed)
         )
     return labelled(frame, matrix, origin)
+
+
+def _warn_if_indefinite(frame: pd.DataFrame) -> None:
+    indefinite = frame[(frame["min_eigenvalue"] < 0) & (frame["max_eigenvalue"] > 0)]
+    if len(indefinite):
+        first = indefinite.iloc[0]
+        warnings.warn(
+            f"The matrix is indefinite at n = {indefinite.index[0]:,}: its eigenvalues run from "
+            f"{first.min_eigenvalue:.3g} to {first.max_eigenvalue:.3g}. It is no covariance "
+            "matrix, whatever its condition number. max_condition gives the jitter that mends it.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
 
 
 def check_target(max_condition: Any) -> float | None:
@@ -114,8 +131,16 @@ def rows(
         if found.nearest_zero:
             log_det = source._solver(n, Request("determinant")).log_factors(np.zeros(1)).real.sum()
         rank = abs(source._trace(n)) / found.norm if found.norm else 0.0
-        values = (found.lowest, found.highest, found.condition, limit, log_det, rank)
-        row = dict(zip(COLUMNS, (*values, math.log10(found.condition)), strict=True))
+        values: tuple[float, ...] = (
+            found.lowest,
+            found.highest,
+            found.condition,
+            limit,
+            log_det,
+            rank,
+        )
+        values += (math.log10(found.condition), found.negative)
+        row = dict(zip(COLUMNS, values, strict=True))
         if target is not None:
             row |= dict(zip(TARGET_COLUMNS, (largest, found.jitter(target)), strict=True))
         table.append(row)

@@ -54,11 +54,16 @@ def _where(found: Complexes) -> str:
     return f"modulus {abs(found[0]):.6g} at {place}{others}"
 
 
-def causes(generator: RationalGenerator) -> dict[str, str]:
+def causes(generator: RationalGenerator, negative_eigenvalues: int) -> dict[str, str]:
     """A short name and a sentence or two for each."""
     ar, ma = generator.a, generator._ma_polynomial()[1]
     ar_roots, ma_roots = _upper_half(generator._ar_roots()), _upper_half(generator._ma_roots())
     found = {}
+    if negative_eigenvalues:
+        found["indefinite matrix"] = (
+            f"{negative_eigenvalues:,} of its eigenvalues are negative, so it is no covariance "
+            "matrix, whatever its condition number. The numerator c is negative at some frequency."
+        )
     if len(near := _near_the_circle(ar, ar_roots)):
         advice = "The series may need differencing."
         if _frequency(near[0]) > 1e-9:

@@ -91,12 +91,14 @@ def analyze_many(
 
 def _row(source: RationalGenerator, n: int, target: float | None) -> dict[str, Any]:
     periods = cycles(source)["period"]
+    row = rows(source, [n], target)[0][0]
+    causes = features.causes(source, int(row["negative_eigenvalues"]))
     return {
         "n": n,
-        **rows(source, [n], target)[0][0],
+        **row,
         "dominant_period": periods.iloc[0] if len(periods) else math.nan,
         "differencing": source.differencing,
-        "findings": "; ".join(features.causes(source)),
+        "findings": "; ".join(causes),
     }
 
 

@@ -98,7 +98,7 @@ class Report(metaclass=Public):
         description = describe(model)
         self.generator, self.conditioning, self.n = source, table, int(table.index[0])
         self.cycles = cycles(source, step_seconds(description.times))
-        causes = features.causes(source)
+        causes = features.causes(source, int(table["negative_eigenvalues"].iloc[0]))
         self.findings = pd.DataFrame(
             {"explanation": list(causes.values())}, pd.Index(list(causes), name="cause")
         )

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -142,3 +143,12 @@ call()
     run = python("-c", SLOW_CALL + notebook, cwd=tmp_path)
     assert run.stdout == "1000000\n"
     assert "eigenvalues/s" in run.stderr
+
+
+def test_ci_tries_the_declared_minimum_versions():
+    declared = re.findall(r'"(\w+)[^">]*>=([\d.]+)"', (TESTS.parent / "pyproject.toml").read_text())
+    if not (pins := TESTS.parent / ".ci" / "oldest.txt").exists():
+        pytest.skip("not a clone")
+    for name, version in declared:
+        if name not in ("setuptools", "Cython"):  # these only build it
+            assert f"{name}=={version}" in pins.read_text()

@@ -10,6 +10,7 @@ from setuptools import Extension, setup
 NATIVE = Path("armaspec/_native")
 # Double-double arithmetic needs every rounding to happen as written.
 FLAGS = ["-std=c++17", "-O2", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing"]
+FLAGS += ["-fopenmp-simd"]  # honours `#pragma omp simd`, and needs no OpenMP library
 BUILDS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
     BUILDS["avx2"] = ["-mavx2", "-mfma"]

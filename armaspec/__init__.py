@@ -12,8 +12,10 @@ from ._harmonics.result import Harmonics
 from ._katai_rahmy import KataiRahmy
 from ._matrices.banded import BandToeplitz
 from ._matrices.class_h import HMatrix, ToeplitzInverse
+from ._matrices.covariance import Covariance
 from ._matrices.generator import RationalGenerator
 from ._matrices.symmetric import SymmetricToeplitz
+from ._models.covariance import covariance
 from ._models.dispatch import generator
 from ._models.precision import precision
 from ._spectrum import (
@@ -30,6 +32,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyError",
     "BandToeplitz",
+    "Covariance",
     "Eigenpairs",
     "HMatrix",
     "Harmonics",
@@ -45,6 +48,7 @@ __all__ = [
     "charpoly",
     "conditioning",
     "count_below",
+    "covariance",
     "eigenpairs",
     "eigenvalues",
     "fit_harmonics",

@@ -51,7 +51,8 @@ def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
-def _numbers_of(values: Any, name: str) -> NDArray[Any]:
+def numbers_of(values: Any, name: str, copy: bool = True) -> NDArray[Any]:
+    """float64 or complex128, of any shape, with NaN for what is missing."""
     if isinstance(values, np.polynomial.Polynomial):
         values = values.convert().coef
     try:
@@ -72,8 +73,9 @@ def _numbers_of(values: Any, name: str) -> NDArray[Any]:
         )
     if array.dtype.kind == "c" and not array.imag.any():
         array = array.real
-    array = array.astype(complex if array.dtype.kind == "c" else float)
-    if np.ma.is_masked(values):
+    masked = np.ma.is_masked(values)
+    array = array.astype(complex if array.dtype.kind == "c" else float, copy=copy or masked)
+    if masked:
         array[np.ma.getmaskarray(values)] = np.nan
     return array
 
@@ -87,7 +89,7 @@ def vector(
     allow_infinite: bool = False,
 ) -> NDArray[Any]:
     """A fresh 1-D float64 array, or complex128 if some imaginary part is not zero."""
-    array = np.atleast_1d(_numbers_of(values, name))
+    array = np.atleast_1d(numbers_of(values, name))
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:

@@ -35,6 +35,7 @@ H = {
 SOURCES = {
     "model": (ARMA, COUNTED),
     "seasonal": (ams.RationalGenerator.from_arma([1, 0, 0, -0.5]), COUNTED),
+    "covariance": (ams.covariance(ARMA, N), COUNTED),
     "white": (ams.RationalGenerator([2]), COUNTED),
     "formal": (ams.RationalGenerator([1], [1, -2]), {"charpoly"}),
     "sequence": (ams.SymmetricToeplitz([2, 1, 0.5]), {"toarray"}),

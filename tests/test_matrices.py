@@ -21,6 +21,7 @@ MATRICES = {
     "symmetric": ams.SymmetricToeplitz([2, 1, 0.5, -0.3, 0.1]),
     "band": ams.BandToeplitz([1, 1j], [1, 2, 0.5], 5),
     "class_h": ams.HMatrix([1, 0.5], [1j, 0.25], 5),
+    "covariance": ams.covariance(ams.RationalGenerator([2, 1], [1, -0.5]), 5),
     "inverse": ams.HMatrix([1, 0.5], [1, 0.25], 5).inverse(),
 }
 

@@ -21,9 +21,19 @@ class Differencing(NamedTuple):
     def degree(self) -> int:
         return self.d + self.seasonal_d * self.period
 
+    @property
+    def lags(self) -> list[int]:
+        return [1] * self.d + [self.period] * self.seasonal_d
+
+    def apply(self, values: Reals) -> Reals:
+        """Down the rows, of which the first `degree` are lost. Gaps spread."""
+        for lag in self.lags:
+            values = values[lag:] - values[:-lag]
+        return values
+
     def polynomial(self) -> Reals:
         product = np.ones(1)
-        for lag in [1] * self.d + [self.period] * self.seasonal_d:
+        for lag in self.lags:
             product = np.convolve(product, np.r_[1, np.zeros(lag - 1), -1])
         return product
 

@@ -11,6 +11,7 @@ from .._errors import NotStationaryError
 from .._limits import MAX_DEGREE, MAX_DENSE_ORDER, MAX_ORDER, check_result_size
 from .._solvers import polynomials
 from .._solvers.arrays import Complexes, Reals
+from .._solvers.cholesky import Recurrence
 from .._solvers.interface import Request, Solver
 from .._solvers.rational.choice import symbol_solver
 from .._solvers.rational.numerator import Numerator
@@ -109,9 +110,7 @@ class RationalGenerator(Source):
     @property
     def c(self) -> Reals:
         """c_0 .. c_p, read-only, with any observation noise included."""
-        numerator = self._symbol.numerator
-        if self._symbol.shift:
-            numerator = numerator.plus_filtered_noise(self._symbol.shift, self.a)
+        numerator = self._symbol.whole_numerator()
         return _checks.frozen(np.array([float(numerator.factor * term) for term in numerator.c()]))
 
     @property
@@ -199,6 +198,12 @@ class RationalGenerator(Source):
     def _predictor(self, order: int) -> tuple[Reals, float]:
         """A shorter A, and the factor on C, with which a pure AR keeps its lags up to `order`."""
         return self._symbol.predictor(order)
+
+    def _recurrence(self, n: int) -> Recurrence:
+        return Recurrence.of_symbol(self._symbol)
+
+    def _sum_of_entries(self, n: int) -> float:
+        return self._symbol.sum_of_entries(n)
 
     def _solver(self, n: int, request: Request) -> Solver:
         return symbol_solver(self._symbol, n, request)

@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft, linalg
 
 from .. import _checks
+from .._limits import MAX_DEGREE, check_quadratic_order
+from .._native import kernels
 from .._series import sample
 from .._solvers.arrays import Reals
+from .._solvers.cholesky import Recurrence
 from .._solvers.interface import Request, Solver
 from .._solvers.toeplitz.choice import sequence_solver
 from .._solvers.toeplitz.products import toeplitz_product
@@ -78,6 +81,15 @@ class SymmetricToeplitz(Matrix):
 
     def _product(self, x: NDArray[Any]) -> NDArray[Any]:
         return toeplitz_product(self._lags, self._lags, x)
+
+    def _recurrence(self, n: int) -> Recurrence:
+        recurrence = Recurrence.of_lags(self._leading(n))
+        if recurrence.terms.shape[1] > MAX_DEGREE:
+            check_quadratic_order(n, "Fit an ARMA model, which takes O(n) time.")
+        return recurrence
+
+    def _sum_of_entries(self, n: int) -> float:
+        return kernels.sum_of_entries(np.column_stack([self._leading(n), np.zeros(n)]), n)
 
     def _solver(self, n: int, request: Request) -> Solver:
         return sequence_solver(self._leading(n), request)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._matrices.base import Source
+from .._matrices.covariance import Covariance
 from .._matrices.generator import RationalGenerator
 from . import from_arch, from_statsforecast, from_statsmodels
 from .records import Description, Estimates, Reader, class_names, full_name
@@ -65,6 +66,8 @@ def generator(model: Any, sigma2: float | None = None) -> RationalGenerator:
     NotStationaryError
         If the AR polynomial has a root on or inside the unit circle.
     """
+    if isinstance(model, Covariance):
+        model = model.source
     if isinstance(model, RationalGenerator):
         return model if sigma2 is None else model._with_variance(sigma2)
     thing, reader = _recognise(model)

@@ -84,3 +84,27 @@ class Band:
     def eigenvectors(
         self, eigenvalue: complex, scale: float, out: _Complexes, stop: bytearray
     ) -> None: ...
+
+def quick_lags(terms: _Reals) -> bool: ...
+def sum_of_entries(lags: _Reals, n: int) -> float: ...
+
+class Factor:
+    n: int
+    failed_at: int
+    stored_bytes: int
+    log_det: float
+    ends_steady: bool
+    def __init__(
+        self,
+        terms: _Reals,
+        root_unit: float,
+        n: int,
+        observed: NDArray[np.uint8] | None,
+        windowed: bool,
+        wide: bool,
+        budget: int,
+        stop: bytearray,
+    ) -> None: ...
+    def apply(
+        self, operation: int, series: _Reals, out: _Reals | None, stop: bytearray
+    ) -> _Reals: ...

@@ -88,3 +88,13 @@ def band_determinant(width: int) -> float:
 def decimal_determinant(width: int, n: int, digits: float) -> float:
     """One determinant of a band, in decimal arithmetic."""
     return (2 * width**2 * n.bit_length() + width**3 / 3) * (1e-6 + 5e-8 * digits)
+
+
+def cholesky(degree: int, n: int, terms: int) -> float:
+    """At most this for the gains of a Cholesky factor, with so many terms to follow a step."""
+    return n * (2e-8 + 1e-9 * degree) * terms
+
+
+def filtering(degree: int, n: int, columns: int) -> float:
+    """At most this for a pass of that factor over some series."""
+    return n * (2e-9 + 5e-10 * degree) * columns

@@ -67,6 +67,15 @@ using WideLanes = Wide<Lanes>;
 INLINE double dot(double a, double b, double c, double d) { return madd(a, b, c * d); }
 INLINE Lanes dot(Lanes a, Lanes b, Lanes c, Lanes d) { return madd(a, b, c * d); }
 
+// c + a b, in one rounding for the types and the hardware that have it.
+template <class V>
+INLINE V add_product(V c, V a, V b) {
+    if constexpr (std::is_same_v<V, Lanes> || std::is_same_v<V, double>)
+        return madd(a, b, c);
+    else
+        return c + a * b;
+}
+
 // The leading part of any real type.
 INLINE double head(double x) { return x; }
 INLINE Lanes head(Lanes x) { return x; }

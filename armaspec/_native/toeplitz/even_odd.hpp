@@ -52,14 +52,6 @@ struct Sweep {
     double last_margin;
 };
 
-template <class V>
-INLINE V add_product(V c, V a, V b) {
-    if constexpr (std::is_same_v<V, Lanes>)
-        return madd(a, b, c);
-    else
-        return c + a * b;
-}
-
 // lags: [n], at most about 1 in size. The pass ends early, with no logarithms, once it is certain
 // that more than `most` eigenvalues lie below x.
 // vector: null, or [n] to be replaced by (T - x I)^-1 times itself.

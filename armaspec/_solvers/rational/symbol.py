@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._native import kernels
 from .. import polynomials
 from ..arrays import Reals
 from ..polynomials import Zeros
@@ -18,6 +19,8 @@ from .numerator import Numerator
 _ROUNDED_UNIT_ROOT = 1e-29
 _SURELY_INSIDE = 1 - 1e-12  # a modulus below this needs no exact comparison with 1
 _WIDE_ROUNDING = 1e-28  # the zeros cannot be told from the circle any closer than this
+_DECAY = 150  # lags that have fallen by e to this power add nothing, even at a repeated root
+_MOST_LAGS = 2 * 10**7
 
 
 class RationalSymbol:
@@ -72,6 +75,12 @@ class RationalSymbol:
             self.numerator, self._a_terms, self._factor, self.alphas, self.shift, self.stationary
         )
 
+    def whole_numerator(self) -> Numerator:
+        """C with the shift included."""
+        return (
+            self.numerator.plus_filtered_noise(self.shift, self.a) if self.shift else self.numerator
+        )
+
     def bounds(self) -> tuple[float, float]:
         """The least and greatest values on the unit circle, for a stationary symbol."""
         return self.factored.bounds()
@@ -108,6 +117,18 @@ class RationalSymbol:
     @property
     def variance(self) -> float:
         return float(self.base._leading[0, 0]) + self.shift
+
+    def sum_of_entries(self, n: int) -> float:
+        """Of the matrix of order n, for a stationary symbol."""
+        slowest = abs(self.base.alphas.values).max(initial=0) ** (1 / self.stride)
+        steps = _DECAY / -math.log(slowest) if 0 < slowest < 1 else math.inf if slowest else 0
+        count = int(min(n, steps + self.degree + 1))
+        if count > _MOST_LAGS:
+            raise ValueError(
+                f"An AR root is so near the unit circle that {count:,} autocovariances matter, and "
+                f"the limit is {_MOST_LAGS:,}. Use a smaller n."
+            )
+        return kernels.sum_of_entries(self.wide_lags(count), n)
 
     def predictor(self, order: int) -> tuple[Reals, float]:
         """A shorter A, and the factor on C, with which a pure AR keeps its lags up to `order`."""

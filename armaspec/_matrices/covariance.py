@@ -1,0 +1,223 @@
+"""Covariance: a covariance matrix to solve with, whiten by and sample from."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from .. import _checks
+from .._errors import AccuracyError, NotStationaryError
+from .._limits import check_result_size
+from .._solvers.arrays import Array, Flags, Reals
+from .._solvers.cholesky import Cholesky, Operation, Recurrence
+from .._solvers.interface import Request, Solver
+from .._solvers.toeplitz.products import toeplitz_product
+from .base import Matrix
+from .columns import Columns
+from .generator import RationalGenerator
+from .symmetric import SymmetricToeplitz
+
+# Even in double-double the factor has an error of about 1e-31 times the condition number. Above the
+# first figure that error is measured, and a result that it would move by the second is refused.
+_CHECKED_CONDITION, _LARGEST_ERROR = 1e20, 1e-9
+_RELATIVE_ROUNDING = 1e-14  # of a log-determinant in float64
+
+
+class Covariance(Matrix):
+    """The covariance matrix T = L L' of n consecutive values, as `covariance` returns it.
+
+    It is never formed. Its Cholesky factor L is found on first use, and kept. In every method NaN
+    marks a gap: T is then the matrix of the observed rows, and the gaps come back NaN. Each column
+    has its own gaps. Arrays give arrays, and pandas objects keep their labels.
+
+    Parameters
+    ----------
+    source : RationalGenerator or SymmetricToeplitz
+        It must be positive definite at this order.
+    n : int
+        The order.
+    """
+
+    _source: RationalGenerator | SymmetricToeplitz
+    _with_gaps: Cholesky | None
+
+    def __init__(self, source: RationalGenerator | SymmetricToeplitz, n: int) -> None:
+        if not isinstance(source, RationalGenerator | SymmetricToeplitz):
+            raise TypeError(
+                f"A {type(source).__name__} is not the covariance of a stationary series. Pass a "
+                "model, a RationalGenerator or a SymmetricToeplitz to covariance."
+            )
+        self._set(_source=source, _default_order=_checks.matrix_order(n), _with_gaps=None)
+        if isinstance(source, SymmetricToeplitz):
+            self._factor(None)
+        elif not source._is_stationary:
+            raise NotStationaryError(
+                "A has zeros inside the unit circle, so the generator is a formal series and no "
+                "covariance. Replace each such zero by its reciprocal."
+            )
+        elif not self._never_negative and self._smallest_eigenvalue() <= 0:
+            raise self._not_definite(self.shape[0])
+
+    @property
+    def source(self) -> RationalGenerator | SymmetricToeplitz:
+        """The generator or the sequence that it was built from."""
+        return self._source
+
+    def solve(self, b: ArrayLike) -> Any:
+        """T^-1 b, for a vector or for each column."""
+        return self._apply("solve", b, "b")
+
+    def whiten(self, x: ArrayLike) -> Any:
+        """L^-1 x: the errors of predicting each value from those before it, at unit variance."""
+        return self._apply("whiten", x, "x")
+
+    def color(self, e: ArrayLike) -> Any:
+        """L e, the inverse of `whiten`: from white noise to a series with this covariance."""
+        return self._apply("color", e, "e")
+
+    def loglike(self, x: ArrayLike) -> Any:
+        """The Gaussian log-likelihood of x with mean zero; one for each column."""
+        columns = Columns(x, "x", self.shape[0])
+        if columns.is_complex:
+            raise TypeError("x must be real for a Gaussian likelihood, but has complex entries.")
+        values = np.empty(len(columns.rows))
+        for members, observed in columns.by_gaps():
+            factor = self._factor(observed)
+            constant = factor.log_det + factor.count * math.log(2 * math.pi)
+            values[members] = -(factor.squares(columns.rows[members]) + constant) / 2
+        return columns.one_each(values, "loglike")
+
+    def logdet(self) -> float:
+        """log det T. For a model the cost does not depend on n."""
+        if isinstance(self._source, SymmetricToeplitz):
+            return self._factor(None).log_det
+        solver = self._solver(self.shape[0], Request("determinant"))
+        return float(solver.log_factors(np.zeros(1)).real.sum())
+
+    def sample(self, size: int | None = None, *, rng: Any = None) -> Reals:
+        """Exact draws of the stationary series, with no burn-in.
+
+        Parameters
+        ----------
+        size : int, optional
+            The number of series, which are the columns of the result. By default one vector.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness, or its seed.
+        """
+        count = 1 if size is None else _checks.whole_number(size, "size")
+        check_result_size(count * self.shape[0], "Lower size or n.")
+        noise = np.random.default_rng(rng).standard_normal((count, self.shape[0]))
+        draws = self._factor(None).apply("color", noise)
+        return draws[0] if size is None else draws.T
+
+    def effective_sample_size(self) -> float:
+        """How many independent values would estimate the mean as well as the average of these n."""
+        n = self.shape[0]
+        return n * self._trace(n) / self._source._sum_of_entries(n)
+
+    def _apply(self, operation: Operation, given: Any, name: str) -> Any:
+        columns = Columns(given, name, self.shape[0])
+        rows = np.empty(columns.rows.shape)  # its pages are not touched unless gaps differ
+        for members, observed in columns.by_gaps():
+            factor = self._factor(observed, solving=operation == "solve")
+            found = factor.apply(operation, columns.rows[members])
+            if len(found) == len(rows):
+                return columns.like_given(found)
+            rows[members] = found
+        return columns.like_given(rows)
+
+    @cached_property
+    def _recurrence(self) -> Recurrence:
+        return self._source._recurrence(self.shape[0])
+
+    @property
+    def _never_negative(self) -> bool:
+        low, high = self._source._range() or (-1, 0)
+        return low >= 0 and high > 0
+
+    def _smallest_eigenvalue(self) -> float:
+        solver = self._solver(self.shape[0], Request("values", wanted=1, resolved=True))
+        return float(solver.solve(0, 1).values[0])
+
+    @cached_property
+    def _factor_error(self) -> float:
+        """How far L^-1 T L^-T is from I, as the determinant shows it. Gaps only make it less."""
+        if self._recurrence.condition < _CHECKED_CONDITION or not self._never_negative:
+            return 0.0
+        if self._trace(1) < _CHECKED_CONDITION * self._smallest_eigenvalue():
+            return 0.0
+        exact = self.logdet()
+        return abs(self._without_gaps.log_det - exact) - _RELATIVE_ROUNDING * abs(exact)
+
+    @cached_property
+    def _without_gaps(self) -> Cholesky:
+        return self._new_factor(None)
+
+    def _factor(self, observed: Flags | None, solving: bool = False) -> Cholesky:
+        """That without gaps is kept, and that of the gaps last seen."""
+        # The error lies in a few smooth directions. They make up most of a solution, but in a
+        # whitened series they are spread over all the rows.
+        if self._factor_error > _LARGEST_ERROR * (1 if solving else math.sqrt(self.shape[0])):
+            raise self._too_ill_conditioned()
+        if observed is None:
+            return self._without_gaps
+        factor = self._with_gaps
+        if factor is None or not np.array_equal(np.asarray(factor.observed), observed):
+            self._set(_with_gaps=(factor := self._new_factor(observed)))
+        return factor
+
+    def _new_factor(self, observed: Flags | None) -> Cholesky:
+        factor = Cholesky(self._recurrence, self.shape[0], observed)
+        if factor.failed_at is None:
+            return factor
+        if self._never_negative:
+            raise self._too_ill_conditioned()
+        raise self._not_definite(factor.failed_at + 1)
+
+    def _not_definite(self, order: int) -> ValueError:
+        return ValueError(
+            f"The matrix is not positive definite at order {order:,}, so it is no covariance "
+            "matrix. Use a smaller n, or add to its diagonal the jitter that "
+            "conditioning(source, max_condition=...) gives."
+        )
+
+    def _too_ill_conditioned(self) -> AccuracyError:
+        return AccuracyError(
+            f"The matrix is too ill-conditioned at n = {self.shape[0]:,} for an accurate Cholesky "
+            "factor, because of repeated roots on or next to the unit circle. Use a smaller n, or "
+            "add a little noise with noise_variance."
+        )
+
+    def _lags(self) -> Reals:
+        return np.asarray(self._source.autocovariance(self.shape[0]))
+
+    def _dense(self) -> Array:
+        return np.asarray(linalg.toeplitz(self._lags()))
+
+    def _product(self, x: Array) -> Array:
+        lags = self._lags()
+        return toeplitz_product(lags, lags, x)
+
+    def _solver(self, n: int, request: Request) -> Solver:
+        return self._source._solver(n, request)
+
+    def _trace(self, n: int) -> float:
+        return self._source._trace(n)
+
+    def _range(self) -> tuple[float, float] | None:
+        return self._source._range()
+
+    def _orders(self) -> tuple[int, int]:
+        return self._source._orders()
+
+    def _labels(self) -> dict[str, Any]:
+        return self._source._labels()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._source, self.shape[0])
+
+    def __repr__(self) -> str:
+        return f"Covariance({self._source!r}, n={self.shape[0]})"

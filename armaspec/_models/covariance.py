@@ -1,0 +1,38 @@
+"""covariance: from any source to the matrix that one can solve with."""
+
+from typing import Any
+
+from .._matrices.banded import BandToeplitz
+from .._matrices.covariance import Covariance
+from .._matrices.generator import RationalGenerator
+from .dispatch import as_source
+
+
+def covariance(source: Any, n: int | None = None) -> Covariance:
+    """A model's covariance matrix, to solve with, whiten by and sample from in O(n) time.
+
+    Parameters
+    ----------
+    source : object
+        A model that `generator` accepts, a positive `RationalGenerator`, a symmetric
+        `BandToeplitz`, or a `SymmetricToeplitz`, which takes O(n^2) time.
+    n : int, optional
+        The order, with any gaps counted; by default the length of the fitted (differenced) series.
+
+    Returns
+    -------
+    Covariance
+        It is also a matrix like the others, which every verb takes.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not positive definite.
+    """
+    matrix: Any = as_source(source)
+    order = matrix._order(n)
+    if isinstance(matrix, Covariance):
+        return matrix if order == matrix.shape[0] else Covariance(matrix.source, order)
+    if isinstance(matrix, BandToeplitz) and matrix._is_real() and matrix._is_hermitian(order):
+        matrix = RationalGenerator(matrix.row[:order])
+    return Covariance(matrix, order)

@@ -1,0 +1,105 @@
+cdef extern from "covariance/factor.hpp" namespace "armaspec" nogil:
+    ctypedef enum Operation:
+        pass
+
+    ctypedef struct Layout:
+        int64_t n
+        const unsigned char* observed
+        double root_unit
+        int64_t budget
+
+    cdef cppclass AnyFactor:
+        int64_t failed_at, bytes
+        double log_det
+        cbool ends_steady
+        void apply(
+            Operation, const double*, int64_t, double*, double*, const unsigned char*
+        ) except +
+
+    AnyFactor* make_factor(
+        const WideReal*, const WideReal*, const WideReal*, int, Layout&, cbool, cbool,
+        const unsigned char*
+    ) except +
+    cbool c_quick_lags "armaspec::quick_lags"(
+        const WideReal*, const WideReal*, int, WideReal*
+    ) except +
+    double c_sum_of_entries "armaspec::sum_of_entries"(const WideReal*, int64_t, int64_t)
+
+
+def quick_lags(double[:, :, ::1] terms):
+    """Fill terms[2] with the lags of the wide a and c in terms[:2]; false if not stationary."""
+    require(terms.shape[0] == 3 and terms.shape[1] > 0 and terms.shape[2] == 2)
+    return c_quick_lags(
+        <const WideReal*>&terms[0, 0, 0], <const WideReal*>&terms[1, 0, 0], terms.shape[1] - 1,
+        <WideReal*>&terms[2, 0, 0],
+    )
+
+
+def sum_of_entries(const double[:, ::1] lags, int64_t n):
+    """Of the Toeplitz matrix of order n with these wide lags, and zeros after them."""
+    require(0 < lags.shape[0] <= n and lags.shape[1] == 2)
+    return c_sum_of_entries(<const WideReal*>&lags[0, 0], lags.shape[0], n)
+
+
+cdef class Factor:
+    """A Cholesky factor. It does not change once built, so threads may share it."""
+
+    cdef AnyFactor* factor
+    cdef readonly int64_t n, failed_at, stored_bytes
+    cdef readonly double log_det
+    cdef readonly bint ends_steady
+
+    def __cinit__(
+        self,
+        const double[:, :, ::1] terms,
+        double root_unit,
+        int64_t n,
+        const unsigned char[::1] observed,
+        bint windowed,
+        bint wide,
+        int64_t budget,
+        const unsigned char[::1] stop,
+    ):
+        """`terms` [3, m + 1, 2] are the wide a, c and lags; `observed` is None without gaps."""
+        require(terms.shape[0] == 3 and terms.shape[1] > 0 and terms.shape[2] == 2 and n > 0)
+        require(observed is None or observed.shape[0] == n)
+        cdef Layout layout
+        layout.n, layout.root_unit, layout.budget = n, root_unit, budget
+        layout.observed = <const unsigned char*>NULL if observed is None else &observed[0]
+        with nogil:
+            self.factor = make_factor(
+                <const WideReal*>&terms[0, 0, 0], <const WideReal*>&terms[1, 0, 0],
+                <const WideReal*>&terms[2, 0, 0], terms.shape[1] - 1, layout, windowed, wide,
+                &stop[0],
+            )
+        self.n, self.failed_at, self.stored_bytes = n, self.factor.failed_at, self.factor.bytes
+        self.log_det, self.ends_steady = self.factor.log_det, self.factor.ends_steady
+
+    def __dealloc__(self):
+        del self.factor
+
+    def apply(
+        self,
+        int operation,
+        const double[:, ::1] series,
+        double[:, ::1] out,
+        const unsigned char[::1] stop,
+    ):
+        """Whiten (0), colour (1) or solve (2) each row of `series` into `out`.
+
+        Returns the sums of squares of the whitened rows, for which `out` may be None.
+        """
+        require(self.failed_at < 0 and 0 <= operation <= 2)
+        require(series.shape[0] > 0 and series.shape[1] == self.n)
+        if out is None:
+            require(operation == 0)
+        else:
+            require(out.shape[0] == series.shape[0] and out.shape[1] == self.n)
+        squares = np.empty(series.shape[0])
+        cdef double[::1] view = squares
+        cdef double* target = <double*>NULL if out is None else &out[0, 0]
+        with nogil:
+            self.factor.apply(
+                <Operation>operation, &series[0, 0], series.shape[0], target, &view[0], &stop[0]
+            )
+        return squares

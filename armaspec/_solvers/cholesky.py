@@ -1,0 +1,106 @@
+"""The Cholesky factor of a covariance matrix with gaps, in O(n): see covariance/model.hpp."""
+
+import math
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._native import kernels
+from . import costs, polynomials, threads
+from .arrays import Flags, Reals
+from .rational.symbol import RationalSymbol
+
+Operation = Literal["whiten", "color", "solve"]
+_OPERATIONS = ("whiten", "color", "solve")
+
+# The largest condition numbers at which float64 keeps errors under about 1e-12. Those of a pass
+# over the data grow with its root, and those of the gains in a window with the number itself.
+_PLAIN_PASSES, _PLAIN_WINDOW = 1e6, 1e4
+# Gains that do not fit are found again in each call. Without gaps they may take two vectors of
+# length n, or this many bytes if that is more; with gaps, the second figure.
+_SMALL_BUDGET, _BUDGET_WITH_GAPS = 2**24, 2**28
+
+
+class Recurrence(NamedTuple):
+    """`terms` [3, m + 1, 2] are a, c and the leading lags, as high and low parts.
+
+    a starts with 1, and c and the lags are over the square of `root_unit`, a power of two.
+    `condition` bounds the condition number at any order.
+    """
+
+    terms: Reals
+    root_unit: float
+    condition: float
+
+    @classmethod
+    def _scaled(cls, terms: Reals, condition: float) -> "Recurrence":
+        root_unit = 2.0 ** (math.frexp(terms[2, 0, 0])[1] // 2)
+        terms[1:] /= root_unit**2
+        return cls(terms, root_unit, condition)
+
+    @classmethod
+    def of_symbol(cls, symbol: RationalSymbol) -> "Recurrence":
+        lead, c = Fraction(symbol.a[0]), symbol.whole_numerator()
+        terms = np.zeros((3, symbol.degree + 1, 2))
+        exact = [Fraction(v) / lead for v in symbol.a], [c.factor / lead**2 * v for v in c.c()]
+        for part, values in zip(terms, exact, strict=False):
+            for j, value in enumerate(values):
+                if value:
+                    part[j] = polynomials.two_floats(value.numerator, value.denominator)
+        terms[2] = symbol.wide_lags(symbol.degree + 1)
+        low, high = symbol.bounds()
+        return cls._scaled(terms, high / low if low > 0 else math.inf)
+
+    @classmethod
+    def of_lags(cls, lags: Reals) -> "Recurrence":
+        """Any sequence is that of a moving average as long as itself."""
+        terms = np.zeros((3, np.flatnonzero(lags).max(initial=0) + 1, 2))
+        terms[0, 0, 0], terms[1:, :, 0] = 1, lags[: terms.shape[1]]
+        return cls._scaled(terms, math.inf)
+
+    @classmethod
+    def in_search(cls, a: Reals, c: Reals) -> "Recurrence | None":
+        """Quickly, for comparing likelihoods; None if the monic A is not stationary."""
+        terms = np.zeros((3, max(len(a), len(c)), 2))
+        terms[0, : len(a), 0], terms[1, : len(c), 0] = a, c
+        return cls._scaled(terms, _PLAIN_PASSES) if kernels.quick_lags(terms) else None
+
+
+class Cholesky:
+    """Of the rows and columns that are `observed`; None stands for all n.
+
+    If the matrix is not positive definite, `failed_at` is the row that shows it, and else None.
+    """
+
+    def __init__(self, recurrence: Recurrence, n: int, observed: Flags | None = None) -> None:
+        self.observed, self._degree = observed, recurrence.terms.shape[1] - 1
+        self.count = n if observed is None else int(np.count_nonzero(observed))
+        edges = 0 if observed is None else int(np.count_nonzero(observed[1:] != observed[:-1]))
+        # Each edge of a gap adds a term to follow, and a window costs about as much as m / 2.
+        windowed = edges > self._degree / 2 + 1
+        wide = recurrence.condition > (_PLAIN_WINDOW if windowed else _PLAIN_PASSES)
+        budget = max(16 * n, _BUDGET_WITH_GAPS if edges else _SMALL_BUDGET)
+        flags = None if observed is None else np.ascontiguousarray(observed).view(np.uint8)
+        arguments = (recurrence.terms, recurrence.root_unit, n, flags, windowed, wide, budget)
+        self._seconds = costs.cholesky(self._degree, n, min(edges, self._degree // 2) + 1)
+        self._kernel = threads.call(lambda stop: kernels.Factor(*arguments, stop), self._seconds)
+        self.log_det, self.ends_steady = self._kernel.log_det, self._kernel.ends_steady
+        self.failed_at = self._kernel.failed_at if self._kernel.failed_at >= 0 else None
+        if self._kernel.stored_bytes <= budget:
+            self._seconds = 0.0  # no gain has to be found again
+
+    def apply(self, operation: Operation, series: Reals) -> Reals:
+        """On each row of `series` [k, n]. Gaps are not read, and come back NaN."""
+        out = np.empty(series.shape)
+        self._run(operation, series, out)
+        return out
+
+    def squares(self, series: Reals) -> Reals:
+        """x' T^-1 x for each row x."""
+        return self._run("whiten", series, None)
+
+    def _run(self, operation: Operation, series: Reals, out: Reals | None) -> Reals:
+        code, rows = _OPERATIONS.index(operation), np.ascontiguousarray(series)
+        seconds = self._seconds + costs.filtering(self._degree, *series.shape[::-1])
+        return threads.call(lambda stop: self._kernel.apply(code, rows, out, stop), seconds)

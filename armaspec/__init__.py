@@ -1,10 +1,13 @@
 """Exact eigenvalues of ARMA covariance matrices and their Toeplitz relatives, at any size."""
 
+from typing import TYPE_CHECKING, Any
+
 from . import _released
 from ._diagnostics.conditioning import conditioning
 from ._diagnostics.many import analyze_many
 from ._diagnostics.report import Report, analyze
 from ._errors import AccuracyError, ModelFitWarning, NotStationaryError
+from ._gls import gls
 from ._harmonics.fit import fit_harmonics
 from ._harmonics.from_covariance import pisarenko_from_covariance
 from ._harmonics.from_data import pisarenko
@@ -27,10 +30,14 @@ from ._spectrum import (
     smallest_eigenpairs,
 )
 
+if TYPE_CHECKING:
+    from ._gls_model import ArmaGLS
+
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyError",
+    "ArmaGLS",
     "BandToeplitz",
     "Covariance",
     "Eigenpairs",
@@ -53,6 +60,7 @@ __all__ = [
     "eigenvalues",
     "fit_harmonics",
     "generator",
+    "gls",
     "pisarenko",
     "pisarenko_from_covariance",
     "precision",
@@ -60,3 +68,11 @@ __all__ = [
 ]
 
 _released.register()
+
+
+def __getattr__(name: str) -> Any:
+    if name != "ArmaGLS":
+        raise AttributeError(f"module 'armaspec' has no attribute {name!r}")
+    from ._gls_model import ArmaGLS
+
+    return ArmaGLS

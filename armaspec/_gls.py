@@ -80,7 +80,7 @@ def _shared_index(endog: Any, exog: Any) -> pd.Index | None:
     indexes = [part.index for part in (endog, exog) if isinstance(part, pd.Series | pd.DataFrame)]
     if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise ValueError(
-            "endog and exog have different row labels. Align them, as in exog.reindex(endog.index), "
+            "endog and exog have different row labels. Align them with exog.reindex(endog.index), "
             "or pass arrays to match the rows by position."
         )
     return indexes[0] if indexes else None

@@ -4,9 +4,9 @@ import warnings
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
-from common import table
-from scipy import signal
+from common import ratio, table
 
 import armaspec as ams
 from armaspec._solvers.rational.solver import CountSolver
@@ -61,26 +61,31 @@ def errors():
 
 
 def coverage():
-    for name, ar, ma in [
-        ("AR(1), 0.7", [1, -0.7], [1]),
-        ("AR(1), 0.98", [1, -0.98], [1]),
-        ("ARMA(2,1), a peak", [1, -1.47, 0.755], [1, -0.154]),
-        ("White noise fitted as AR(1)", [1, 0], [1]),
+    airline = np.convolve([1, -0.4], [1, *np.zeros(11), -0.8])
+    for name, ar, ma, n, options in [
+        ("AR(1), 0.7", [1, -0.7], [1], 300, {}),
+        ("The same, times 1e-4", [1, -0.7], [1], 300, {"unit": 1e-4}),
+        ("AR(1), 0.98", [1, -0.98], [1], 300, {}),
+        ("The same, with a mean", [1, -0.98], [1], 300, {"trend": "c"}),
+        ("ARMA(2,1), a peak", [1, -1.47, 0.755], [1, -0.154], 300, {"order": (2, 0, 1)}),
+        ("White noise fitted as AR(1)", [1], [1], 300, {}),
+        ("MA(1), a unit root", [1], [1, -1], 100, {"order": (0, 0, 1)}),
+        ("Airline", [1], airline, 60, {"order": (0, 0, 1), "seasonal_order": (0, 0, 1, 12)}),
+        ("ARMA(1,1), 0.97", [1, -0.97], [1, -0.5], 100, {"order": (1, 0, 1)}),
     ]:
-        rng, covered = np.random.default_rng(0), []
-        truth = ams.conditioning(
-            ams.RationalGenerator.from_arma(ar, ma), 300
-        ).condition_number.item()
-        for _ in range(FITS):
-            y = signal.lfilter(ma, ar, rng.standard_normal(1300))[1000:]
-            fit = sm.tsa.ARIMA(y, order=(len(ar) - 1, 0, len(ma) - 1), trend="n").fit()
-            row = ams.conditioning(fit).iloc[0]
-            covered.append(row.condition_lower <= truth <= row.condition_upper)
-        yield name, f"{np.mean(covered):.1%}"
+        matrix = ams.covariance(ams.RationalGenerator.from_arma(ar, ma), n)
+        truth, unit = ams.conditioning(matrix).condition_number.item(), options.pop("unit", 1)
+        options = {"order": (1, 0, 0), "trend": "n"} | options
+        fits = (sm.tsa.ARIMA(unit * y, **options).fit() for y in matrix.sample(FITS, rng=0).T)
+        rows = pd.concat(map(ams.conditioning, fits))
+        lower, upper = rows.condition_lower, rows.condition_upper
+        covered = (lower <= truth * (1 + 1e-9)) & (truth <= upper * (1 + 1e-9))
+        yield name, n, f"{covered.mean():.1%}", ratio((upper / lower).median())
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", module="statsmodels")
     header = ["Models", "rational", "auto", "dense"]
     table("The worst relative error in a spectrum: median; largest", header, errors())
-    table("Coverage of the 95% interval, 300 observations", ["Model", "Coverage"], coverage())
+    header = ["Model", "n", "Coverage", "Median of upper over lower"]
+    table("Coverage of the 95% interval", header, coverage())

@@ -1,6 +1,8 @@
 """Timing and tables for the benchmarks."""
 
 import argparse
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -32,3 +34,21 @@ def table(title, header, rows):
 
 def ratio(value):
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def peak_memory(before, call):
+    """The bytes that `call` adds to the peak of a fresh process which has run `before`.
+
+    This reads Linux's high-water mark, which unlike getrusage's is not the parent's.
+    """
+    code = f"""
+import numpy as np, armaspec as ams
+def peak():
+    return 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+{before}
+start = peak()
+result = {call}
+print(peak() - start)
+"""
+    run = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True)
+    return float(run.stdout or "nan")

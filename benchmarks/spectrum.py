@@ -1,11 +1,8 @@
 """The spectrum of ARMA covariance matrices beside its peers: time, error and memory."""
 
-import subprocess
-import sys
-
 import matplotlib.pyplot as plt
 import numpy as np
-from common import DOCS, ratio, table, timed, wants_pictures
+from common import DOCS, peak_memory, ratio, table, timed, wants_pictures
 from scipy import linalg, signal
 from scipy.sparse import linalg as sparse_linalg
 
@@ -32,17 +29,6 @@ LONG = {
     "MA(60)": ([1], np.r_[1, np.random.default_rng(0).normal(0, 0.05, 60)]),
     "SARMA (1,1)(1,1)365": seasonal((0.6, 0.9), (0.3, -0.5), 365),
 }
-# Linux's high-water mark, which unlike getrusage's does not carry over from the parent process.
-PEAK_MEMORY = """
-import armaspec as ams
-def peak():
-    return 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-model = ams.RationalGenerator.from_arma({}, {})
-ams.eigenvalues(model, 1000)
-before = peak()
-size = ams.eigenvalues(model, 10**7).memory_usage().sum()
-print((peak() - before) / size)
-"""
 
 
 def own(model, n, **options):
@@ -98,8 +84,9 @@ def error(found, exact):
 
 def targets():
     for name, model in MODELS.items():
-        memory = PEAK_MEMORY.format(*(np.asarray(part).tolist() for part in model))
-        peak = subprocess.run([sys.executable, "-P", "-c", memory], capture_output=True)
+        terms = [list(map(float, part)) for part in model]
+        before = f"model = ams.RationalGenerator.from_arma(*{terms}); ams.eigenvalues(model, 1000)"
+        peak = peak_memory(before, "ams.eigenvalues(model, 10**7)")
         mine = {n: timed(lambda m=model, n=n: own(m, n), 2)[0] for n in (300, 4000, 10**6, 10**7)}
         ten = [
             timed(lambda m=model, n=n: own(m, n, subset_by_index=(0, 9)))[0] for n in (1e4, 1e12)
@@ -111,7 +98,7 @@ def targets():
             ratio(mine[300] / timed(lambda m=model: dense(m, 300))[0]),
             ratio(ten[1] / ten[0]),
             f"{mine[10**7] / mine[10**6]:.1f}",
-            f"{float(peak.stdout or np.nan):.1f}",
+            f"{peak / 9e7:.1f}",  # the result has nine bytes a row
         )
 
 

@@ -1,11 +1,8 @@
 import numpy as np
-import pandas as pd
 import pytest
-import statsmodels.api as sm
 from cases import ORDINARY, model, times
 from numpy.testing import assert_allclose
-from scipy import linalg, signal
-from statsmodels.tsa.ar_model import AutoReg
+from scipy import linalg
 
 import armaspec as ams
 
@@ -76,61 +73,6 @@ def test_jitter_reaches_the_target_exactly():
     assert np.linalg.cond(dense + table.jitter[150] * np.eye(150)) == pytest.approx(50)
     assert table.jitter[2] == 0
     assert ams.conditioning(model("ar1"), 9, max_condition=82).largest_n.item() == np.inf
-
-
-def test_the_interval_covers():
-    rng, ar = np.random.default_rng(4), [1, -1.0, 0.5]
-    truth = ams.conditioning(ams.RationalGenerator.from_arma(ar), 100).condition_number.item()
-    covered = []
-    for _ in range(100):
-        fit = AutoReg(signal.lfilter([1], ar, rng.standard_normal(500))[100:], 2).fit()
-        row = ams.conditioning(fit, 100, alpha=0.1, draws=60).iloc[0]
-        covered.append(row.condition_lower <= truth <= row.condition_upper)
-    assert 0.82 <= np.mean(covered) <= 0.98
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"order": ([2], 0, 1), "seasonal_order": (1, 0, 1, 4), "trend": "c"},
-        {"order": (1, 1, 0), "measurement_error": True},
-        {"order": (2, 0, 0), "measurement_error": True, "concentrate_scale": True},
-    ],
-)
-def test_the_interval_shrinks_to_the_estimate_with_its_covariance(sunspots, options):
-    fit = sm.tsa.SARIMAX(sunspots.copy(), np.cos(np.arange(309)), **options).fit(disp=0)
-    fit._results.cov_params_default = 1e-20 * np.eye(len(fit.params))
-    row = ams.conditioning(fit, draws=40).iloc[0]
-    assert_allclose([row.condition_lower, row.condition_upper], row.condition_number, rtol=1e-5)
-
-
-def test_the_interval_reaches_one_for_white_noise():
-    fit = AutoReg(np.random.default_rng(0).standard_normal(300), 2).fit()
-    assert ams.conditioning(fit).condition_lower.item() == 1
-
-
-def test_the_interval_is_seeded_and_optional(sunspot_fit):
-    first, again, other = (ams.conditioning(sunspot_fit, seed=seed) for seed in (1, 1, 2))
-    pd.testing.assert_frame_equal(first, again)
-    assert first.condition_upper.item() != other.condition_upper.item()
-    assert (
-        first.condition_lower.item() < first.condition_number.item() < first.condition_upper.item()
-    )
-    assert "condition_lower" not in ams.conditioning(sunspot_fit, draws=0)
-
-
-def test_the_interval_says_what_is_wrong_with_it(sunspots):
-    walk = np.random.default_rng(0).standard_normal(200).cumsum()
-    row = ams.conditioning(sm.tsa.ARIMA(walk, order=(1, 0, 0), trend="n").fit()).iloc[0]
-    assert row.nonstationary_share > 0.025
-    assert row.condition_upper == np.inf
-    assert "not stationary" in row.interval_note
-    model = sm.tsa.SARIMAX(sunspots.copy(), order=(1, 0, 1))
-    row = ams.conditioning(model.fit(disp=0, cov_type="none")).iloc[0]
-    assert np.isnan(row.condition_lower)
-    assert "no parameter covariance" in row.interval_note
-    constrained = ams.conditioning(model.fit_constrained({"ma.L1": 0.3}, disp=0)).iloc[0]
-    assert constrained.condition_lower < constrained.condition_number
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,12 @@ def test_snippets(page, capsys):
 
 @pytest.mark.parametrize(
     ("name", "printed"),
-    [("sunspots", "[100000 rows"), ("co2_cycles", "365."), ("pictures", "report.png")],
+    [
+        ("sunspots", "[100000 rows"),
+        ("co2_cycles", "365."),
+        ("co2_trend", "GLS: 0.7"),
+        ("pictures", "report.png"),
+    ],
 )
 def test_examples(name, printed, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -136,3 +136,12 @@ def test_refusals_name_the_package(build, message):
     thing = build()
     with pytest.raises((TypeError, ValueError), match=message):
         ams.generator(thing)
+
+
+def test_intervals_agree_with_statsmodels():
+    ends = ["condition_lower", "condition_upper"]
+    expected = ams.conditioning(sm.tsa.ARIMA(Y, NOISE[1], order=(2, 0, 0)).fit())[ends]
+    assert_allclose(
+        ams.conditioning(models.ARIMA((2, 0, 0)).fit(Y, NOISE[1:].T))[ends], expected, 5e-3
+    )
+    assert_allclose(ams.conditioning(arch.ARX(Y, lags=2).fit(disp="off"))[ends], expected, 0.3)

@@ -11,11 +11,11 @@ import pandas as pd
 from .. import _checks
 from .._matrices.base import Source
 from .._matrices.generator import RationalGenerator
-from .._models.dispatch import as_source, estimates, is_fit
+from .._models.dispatch import as_source, is_fit
 from .._solvers.interface import Origin, Request
 from .._spectrum import labelled
 from .extremes import condition_limit, extremes, largest_order
-from .interval import interval_columns
+from .interval.columns import interval_columns
 
 COLUMNS = (
     "min_eigenvalue",
@@ -52,8 +52,9 @@ def conditioning(
     alpha : float, optional
         The confidence interval has level 1 - alpha.
     draws : int, optional
-        How many parameter draws make the interval, each costing about as much as a row. The
-        default is 200 up to degree 60; 0 leaves the interval out.
+        0 leaves the interval out, and any other number asks for it even above degree 60. It comes
+        from the profile likelihood, or, for a fit without its data, from this many normal draws of
+        the parameters; 200 by default.
     seed : int or numpy.random.Generator, optional
         Seeds the draws.
 
@@ -71,7 +72,7 @@ def conditioning(
         - with `max_condition`: `largest_n`, the last order that stays under it (inf if all do),
           and `jitter`, the least addition to the diagonal that brings this n under it;
         - for a fitted model: `condition_lower`, `condition_upper`, `nonstationary_share` (of the
-          draws) and `interval_note`, which says what is wrong with the interval, if anything.
+          normal draws) and `interval_note`, which says what to know about the interval.
     """
     matrix = as_source(source)
     many = isinstance(n, Iterable) and not isinstance(n, str) and getattr(n, "ndim", 1) > 0
@@ -92,9 +93,11 @@ def conditioning(
     _warn_if_indefinite(frame)
     if draws != 0 and is_fit(source) and isinstance(matrix, RationalGenerator):
         count = None if draws is None else int(draws)
-        frame = frame.assign(
-            **interval_columns(matrix, estimates(source), orders, alpha, count, seed)
-        )
+        conditions = dict(zip(orders, frame["condition_number"], strict=True))
+        for name, column in interval_columns(
+            source, matrix, conditions, alpha, count, seed
+        ).items():
+            frame[name] = [column[order] for order in orders]
     return labelled(frame, matrix, origin)
 
 

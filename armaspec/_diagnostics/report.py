@@ -1,13 +1,15 @@
 """analyze: the one call after fit(), and the Report that it returns."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import NotStationaryError
+from .._errors import AccuracyError, NotStationaryError
 from .._matrices.base import Matrix
+from .._matrices.covariance import Covariance
 from .._matrices.generator import RationalGenerator
 from .._models.dispatch import describe, generator
 from .._models.records import Description
@@ -135,10 +137,18 @@ class Report(metaclass=Public):
         """The AR and MA roots, one of each conjugate pair, with `modulus` and `frequency`."""
         return features.roots(self.generator)
 
+    @cached_property
+    def effective_sample_size(self) -> float:
+        """As `Covariance` gives it; NaN if the matrix is no covariance or n is out of reach."""
+        try:
+            return Covariance(self.generator, self.n).effective_sample_size()
+        except (ValueError, AccuracyError):
+            return math.nan
+
     def summary(self) -> Summary:
         """The figures, cycles and findings, to print or to show in a notebook."""
         row, about = self.conditioning.iloc[0], self._description
-        interval = "-"
+        interval, size = "-", self.effective_sample_size
         if not np.isnan(row.get("condition_lower", np.nan)):
             interval = f"[{row.condition_lower:.4g}, {row.condition_upper:.4g}]"
         figures = {
@@ -153,6 +163,7 @@ class Report(metaclass=Public):
             f"Its {100 * (1 - self._alpha):g}% interval": interval,
             "Digits lost in a solve": f"{row.digits_lost:.1f}",
             "Effective rank": f"{row.effective_rank:.6g}",
+            "Effective sample size": "-" if np.isnan(size) else f"{size:.6g}",
         }
         causes = zip(self.findings.index, self.findings["explanation"], strict=True)
         found = [f"{cause[0].upper()}{cause[1:]}. {text}" for cause, text in causes]

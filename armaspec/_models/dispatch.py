@@ -9,7 +9,7 @@ from .._matrices.base import Source
 from .._matrices.covariance import Covariance
 from .._matrices.generator import RationalGenerator
 from . import from_arch, from_statsforecast, from_statsmodels
-from .records import Description, Estimates, Reader, class_names, full_name
+from .records import Description, Estimates, Reader, Sample, class_names, full_name
 from .wrappers import unwrapped
 
 
@@ -83,14 +83,10 @@ def is_fit(model: Any) -> bool:
     return not isinstance(model, Source) and "ArmaProcess" not in _from_statsmodels(model)
 
 
-def estimates(model: Any) -> Estimates | None:
-    """The estimates of a fit, if it has a usable parameter covariance."""
+def evidence(model: Any) -> tuple[Estimates | None, Sample | None]:
+    """The estimates of a fit, and its data if it kept them."""
     thing, reader = _recognise(model)
-    found = reader.estimates(thing)
-    if found is None:
-        return None
-    usable = np.isfinite(found.covariance).all() and (np.diag(found.covariance) >= 0).all()
-    return found if usable else None
+    return reader.estimates(thing), reader.sample(thing)
 
 
 def describe(model: Any) -> Description:

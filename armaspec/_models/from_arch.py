@@ -11,7 +11,15 @@ import pandas as pd
 
 from .._matrices.arma import Arma
 from .._solvers.arrays import Reals
-from .records import Description, Reader, class_names, full_name, length_of
+from .records import (
+    Description,
+    Estimates,
+    Reader,
+    class_names,
+    full_name,
+    length_of,
+    multiplied_out,
+)
 
 _INTEGRATED = 1e-6  # arch's optimiser stops about this near its bound of 1 on the persistence
 
@@ -30,20 +38,33 @@ def recognise(thing: Any) -> Reader | None:
             f"{full_name(thing.model)} is not an ARMA model: its mean is not linear in the past "
             "values and innovations. Fit ARX, HARX or MAMean."
         )
-    return Reader(_read, describe=_describe)
+    return Reader(_read, _estimates, describe=_describe)
+
+
+def _estimates(result: Any) -> Estimates:
+    """With arch's own covariance. Under GARCH a Gaussian profile likelihood would be too narrow."""
+    model, first = result.model, int(result.model.constant)
+    if is_ma := "MAMean" in class_names(model, "arch"):
+        weights = np.eye(model.lags)
+    elif model.lags is None:
+        weights = np.empty((0, 0))
+    else:
+        # Each coefficient is that of the mean over a range of lags.
+        (after, last), lag = model._lags, np.arange(1, model._lags.max(initial=0) + 1)[:, None]
+        weights = ((after < lag) & (lag <= last)) / (last - after)
+    block, lags = slice(first, first + weights.shape[1]), list(range(1, len(weights) + 1))
+    covariance = None
+    if hasattr(result, "param_cov"):
+        covariance = weights @ np.array(result.param_cov, float)[block, block] @ weights.T
+    values = weights @ np.array(result.params, float)[block]
+    return Estimates.all_free(
+        ([], lags, [], []) if is_ma else (lags, [], [], []), values, covariance
+    )
 
 
 def _read(result: Any, sigma2: float | None) -> Arma:
     model, params = result.model, np.array(result.params, float)
-    terms = params[int(model.constant) : model.num_params]
-    ar = ma = np.ones(1)
-    if "MAMean" in class_names(model, "arch"):
-        ma = np.r_[1, terms]
-    elif model.lags is not None:
-        # Each coefficient is that of the mean over a range of lags; those of exog follow.
-        ar = np.r_[1, np.zeros(model._lags.max(initial=0))]
-        for value, (after, last) in zip(terms, model._lags.T, strict=False):
-            ar[after + 1 : last + 1] -= value / (last - after)
+    ar, ma = multiplied_out(*_estimates(result)[:2])
     if sigma2 is None:
         scale = getattr(result, "scale", model.scale)  # by which arch multiplied the data
         sigma2 = _unconditional_variance(model, params[model.num_params :]) / scale**2

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._matrices.arma import Arma
-from .._solvers.arrays import Reals
 from .records import (
     Description,
-    Lags,
+    Estimates,
     Reader,
+    Sample,
     class_names,
     differencing_of,
     full_name,
@@ -31,7 +31,7 @@ def recognise(thing: Any) -> Reader | None:
         return None
     if not hasattr(thing, "model_"):
         raise TypeError(f"This {full_name(thing)} is an unfitted model. Call .fit(y) first.")
-    return Reader(_read, describe=_describe)
+    return Reader(_read, _estimates, _sample, _describe)
 
 
 def panel(thing: Any) -> "pd.Series[Any] | None":
@@ -48,15 +48,31 @@ def panel(thing: Any) -> "pd.Series[Any] | None":
     return pd.Series(thing.fitted_.ravel(), index)
 
 
-def _coefficients(fit: dict[str, Any]) -> tuple[Lags, Reals]:
-    """From `coef`, since the polynomials of the state-space form may be padded with zeros."""
+def _estimates(thing: Any) -> Estimates:
+    """From `coef`, since its polynomials may be padded; without `var_coef`, which is unreliable."""
+    fit = thing.model_
     p, q, seasonal_p, seasonal_q, period, *_ = map(int, fit["arma"])
     ar, ma, seasonal_ar, seasonal_ma = (
         [step * lag for lag in range(1, order + 1)]
         for order, step in ((p, 1), (q, 1), (seasonal_p, period), (seasonal_q, period))
     )
     values = np.array(list(fit["coef"].values()), float)[: p + q + seasonal_p + seasonal_q]
-    return (ar, ma, seasonal_ar, seasonal_ma), values
+    free = np.array(fit["mask"], bool)[: len(values)]
+    return Estimates((ar, ma, seasonal_ar, seasonal_ma), values, free)
+
+
+def _sample(thing: Any) -> Sample | None:
+    fit, first = thing.model_, len(_estimates(thing).values)
+    series, coefficients = (
+        np.array(fit["x"], float),
+        np.array([*fit["coef"].values()][first:], float),
+    )
+    design = np.empty((len(series), 0)) if fit["xreg"] is None else np.array(fit["xreg"], float)
+    if design.shape[1] < len(coefficients):  # the intercept comes first, and has no column
+        design = np.column_stack([np.ones(len(series)), design])
+    *_, period, d, seasonal_d = fit["arma"]
+    sample = Sample.of(series, design, coefficients, np.array(fit["mask"], bool)[first:])
+    return sample.differenced(differencing_of(d, seasonal_d, period))
 
 
 def _read(thing: Any, sigma2: float | None) -> Arma:
@@ -70,7 +86,7 @@ def _read(thing: Any, sigma2: float | None) -> Arma:
         observed = residuals[~np.isnan(residuals)]
         sigma2 = float(np.mean(observed[max(fit["n_cond"], differencing.degree) :] ** 2))
     nobs = length_of(len(residuals) - differencing.degree)
-    ar, ma = multiplied_out(*_coefficients(fit))
+    ar, ma = multiplied_out(*_estimates(thing)[:2])
     return Arma(ar, ma, sigma2, differencing=differencing, nobs=nobs)
 
 

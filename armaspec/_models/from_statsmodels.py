@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._matrices.arma import Arma, lag_polynomials
-from .._solvers.arrays import Reals
+from .._matrices.arma import Arma, Differencing, lag_polynomials
+from .._solvers.arrays import Flags, Reals
 from .records import (
     Description,
     Estimates,
+    Lags,
     Reader,
+    Sample,
     class_names,
     differencing_of,
     full_name,
@@ -36,11 +38,14 @@ def recognise(thing: Any) -> Reader | None:
         raise TypeError("ar_select_order only chooses the lags. Pass its .model.fit().")
     model = getattr(thing, "model", None) if own else None
     fitted = {
-        "SARIMAX": Reader(read_sarimax, sarimax_estimates, describe),
-        "AutoReg": Reader(read_autoreg, autoreg_estimates, describe),
-        "GLSAR": Reader(read_glsar, describe=describe),
+        "SARIMAX": Reader(read_sarimax, sarimax_estimates, sarimax_sample, describe),
+        "AutoReg": Reader(read_autoreg, autoreg_estimates, autoreg_sample, describe),
+        "GLSAR": Reader(read_glsar, glsar_estimates, glsar_sample, describe),
     }
-    plain = {"ArmaProcess": Reader(read_process), "SARIMAXParams": Reader(read_params)}
+    plain = {
+        "ArmaProcess": Reader(read_process),
+        "SARIMAXParams": Reader(read_params, params_estimates, params_sample),
+    }
     for name in class_names(model, "statsmodels") or own:
         if name in _LOOK_ALIKES:
             kind = full_name(thing if model is None else model)
@@ -92,7 +97,7 @@ def read_sarimax(result: Any, sigma2: float | None) -> Arma:
     noise = 0.0
     if model.measurement_error:
         noise = params[-1] * variance if model.concentrate_scale else params[-2]
-    differencing = differencing_of(model.k_diff, model.k_seasonal_diff, model.seasonal_periods)
+    differencing = _model_differencing(model)
     return Arma(
         # The unreduced polynomials share memory with the model and change when it is used.
         result.polynomial_reduced_ar,
@@ -105,23 +110,57 @@ def read_sarimax(result: Any, sigma2: float | None) -> Arma:
     )
 
 
-def sarimax_estimates(result: Any) -> Estimates:
-    model, period = result.model, result.model.seasonal_periods
-    spec = model._spec
-    lags = (
+def _lags_of(spec: Any) -> Lags:
+    period = spec.seasonal_periods
+    return (
         list(spec.ar_lags),
         list(spec.ma_lags),
         [period * lag for lag in spec.seasonal_ar_lags],
         [period * lag for lag in spec.seasonal_ma_lags],
     )
+
+
+def _free(result: Any) -> Flags:
+    return ~np.isin(result.model.param_names, list(getattr(result, "fixed_params", None) or ()))
+
+
+def sarimax_estimates(result: Any) -> Estimates:
+    model, lags = result.model, _lags_of(result.model._spec)
     variances = int(model.measurement_error) + int(not model.concentrate_scale)
     params = _sarimax_params(result)
     end = len(params) - (0 if model.measurement_error else variances)
     block = slice(len(params) - variances - sum(map(len, lags)), end)
     covariance = np.array(result.cov_params(), float)[: len(params), : len(params)]
-    fixed = np.isin(model.param_names, list(getattr(result, "fixed_params", None) or ()))
-    covariance[fixed], covariance[:, fixed] = 0, 0
-    return Estimates(lags, params[block], covariance[block, block])
+    free = _free(result)
+    covariance[~free], covariance[:, ~free] = 0, 0
+    return Estimates(lags, params[block], free[block], covariance[block, block])
+
+
+def sarimax_sample(result: Any) -> Sample | None:
+    model = result.model
+    if model.endog is None:
+        return None
+    params, free, n = _sarimax_params(result), _free(result), len(model.endog)
+    terms = model._k_trend  # ARIMA has none: it moves its trend into exog
+    exog = np.empty((n, 0)) if model.exog is None else np.array(model.exog, float)
+    # Regression coefficients that are part of the state are not among the parameters.
+    block = slice(terms, terms + exog.shape[1])
+    known = (
+        (params[block], free[block]) if model.mle_regression else np.ones((2, exog.shape[1]), bool)
+    )
+    sample = Sample.of(np.array(model.endog, float)[:, 0], exog, *known)
+    if not model.simple_differencing:
+        sample = sample.differenced(_model_differencing(model))
+    if terms:
+        # This trend enters the equation of the differenced series, whose mean is so over A(1).
+        trend = model._trend_data[n - len(sample.series) :] / np.sum(result.polynomial_reduced_ar)
+        detrended = Sample.of(sample.series, trend, params[:terms], free[:terms])
+        sample = detrended._replace(design=np.hstack([detrended.design, sample.design]))
+    return sample._replace(variance_is_fixed=not (model.concentrate_scale or free[-1]))
+
+
+def _model_differencing(model: Any) -> Differencing:
+    return differencing_of(model.k_diff, model.k_seasonal_diff, model.seasonal_periods)
 
 
 def _autoreg_block(model: Any) -> tuple[list[int], slice]:
@@ -145,7 +184,28 @@ def read_autoreg(result: Any, sigma2: float | None) -> Arma:
 def autoreg_estimates(result: Any) -> Estimates:
     lags, block = _autoreg_block(result.model)
     covariance = np.array(result.cov_params(), float)[block, block]
-    return Estimates((lags, [], [], []), np.array(result.params, float)[block], covariance)
+    return Estimates.all_free((lags, [], [], []), np.array(result.params, float)[block], covariance)
+
+
+def autoreg_sample(result: Any) -> Sample | None:
+    model = result.model
+    if model.endog is None or model._x is None:
+        return None
+    block, design = _autoreg_block(model)[1], np.array(model._x, float)
+    others = np.delete(design, block, axis=1)
+    return Sample(np.array(model._y, float).ravel(), others, lagged=design[:, block])
+
+
+def glsar_estimates(result: Any) -> Estimates:
+    rho = np.array(result.model.rho, float).ravel()
+    return Estimates.all_free((list(range(1, len(rho) + 1)), [], [], []), rho)
+
+
+def glsar_sample(result: Any) -> Sample | None:
+    model = result.model
+    if model.endog is None:
+        return None
+    return Sample(np.array(model.endog, float), np.array(model.exog, float))
 
 
 def read_glsar(result: Any, sigma2: float | None) -> Arma:
@@ -203,6 +263,22 @@ def read_params(params: Any, sigma2: float | None) -> Arma:
         differencing=differencing,
         nobs=None if spec.endog is None else length_of(len(spec.endog) - differencing.degree),
     )
+
+
+def params_estimates(params: Any) -> Estimates:
+    parts = params.ar_params, params.ma_params, params.seasonal_ar_params, params.seasonal_ma_params
+    return Estimates.all_free(_lags_of(params.spec), np.concatenate(parts))
+
+
+def params_sample(params: Any) -> Sample | None:
+    """The estimators take out the mean by default and do not record it, so a constant is added."""
+    spec = params.spec
+    if spec.endog is None:
+        return None
+    series = np.array(spec.endog, float).ravel()
+    exog = np.empty((len(series), 0)) if spec.exog is None else np.array(spec.exog, float)
+    differencing = differencing_of(spec.diff, spec.seasonal_diff, spec.seasonal_periods)
+    return Sample(series, np.column_stack([np.ones(len(series)), exog])).differenced(differencing)
 
 
 def _variance(result: Any, attribute: str, given: float | None) -> float:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._matrices.arma import Arma, Differencing
-from .._solvers.arrays import Reals
+from .._solvers.arrays import Flags, Reals
 
 Lags = tuple[list[int], list[int], list[int], list[int]]  # AR, MA, seasonal AR, seasonal MA
 
@@ -27,12 +27,18 @@ class Estimates(NamedTuple):
     """The estimated parameters that shape the spectrum, and their covariance.
 
     They are ordered as AR, MA, seasonal AR, seasonal MA (at `lags`), then, where the model has
-    measurement error, its variance and sigma2.
+    measurement error, its variance and sigma2. With a concentrated scale their ratio stands for
+    the last two. `covariance` is None if the fit has none.
     """
 
     lags: Lags
     values: Reals
-    covariance: Reals
+    free: Flags
+    covariance: Reals | None = None
+
+    @classmethod
+    def all_free(cls, lags: Lags, values: Reals, covariance: Reals | None = None) -> "Estimates":
+        return cls(lags, values, np.ones(len(values), bool), covariance)
 
     def arma(self, values: Reals, fitted: Arma) -> Arma:
         """The fitted model with other values of these parameters."""
@@ -45,6 +51,29 @@ class Estimates(NamedTuple):
         if start + 1 == len(values):  # a concentrated scale: the parameter is a ratio
             return arma._replace(noise_variance=noise * fitted.sigma2)
         return arma._replace(noise_variance=noise, sigma2=max(values[-1], 1e-12 * fitted.sigma2))
+
+
+class Sample(NamedTuple):
+    """The data of a fit: `series` [n] is regressed on `design` [n, k], and NaN marks a gap.
+
+    Usually the errors of that regression follow the model. If `lagged` [n, lags] is given, they
+    are white, and the AR terms are further regressors, with a likelihood that is conditional.
+    """
+
+    series: Reals
+    design: Reals
+    variance_is_fixed: bool = False
+    lagged: Reals | None = None
+
+    @classmethod
+    def of(cls, series: Reals, design: Reals, coefficients: Reals, free: Flags) -> "Sample":
+        """With the regressors whose coefficients are fixed taken out of the series."""
+        return cls(series - design[:, ~free] @ coefficients[~free], design[:, free])
+
+    def differenced(self, differencing: Differencing) -> "Sample":
+        return self._replace(
+            series=differencing.apply(self.series), design=differencing.apply(self.design)
+        )
 
 
 class Description(NamedTuple):
@@ -61,6 +90,7 @@ class Reader(NamedTuple):
 
     arma: Callable[[Any, float | None], Arma]
     estimates: Callable[[Any], Estimates | None] = lambda _: None
+    sample: Callable[[Any], Sample | None] = lambda _: None
     describe: Callable[[Any], Description] = lambda thing: Description(type(thing).__name__)
 
 

@@ -1,0 +1,56 @@
+"""Chooses how the interval is found, and says what there is to know about it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._matrices.generator import RationalGenerator
+from ..._models.dispatch import evidence
+from ..._solvers.arrays import Reals
+from .draws import DRAWS, Draws
+from .likelihood import Likelihood
+from .profile import Profile
+
+_DEAR_DEGREE = 60  # above this, the few hundred models that are tried take many seconds
+
+
+def interval_columns(
+    model: Any,
+    generator: RationalGenerator,
+    conditions: dict[int, float],
+    alpha: float,
+    count: int | None,
+    seed: Any,
+) -> dict[str, dict[int, Any]]:
+    """For each order; `conditions` are the estimates. `count` is the number of draws, if given."""
+    (estimates, sample), fitted = evidence(model), generator._model()
+    assert fitted is not None
+    orders, estimate = np.array(list(conditions)), np.array(list(conditions.values()))
+    bounds: Reals = np.full((2, len(orders)), np.nan)
+    draws = Draws.of(estimates, fitted, count or DRAWS, seed) if estimates else None
+    likelihood = Likelihood.of(estimates, sample, fitted) if estimates and sample else None
+    if count is None and generator._degree > _DEAR_DEGREE:
+        note = f"An interval is slow at degree {generator._degree}. Pass draws={DRAWS} to get one."
+    elif likelihood:
+        profile = Profile(likelihood, alpha)
+        lower, upper = profile.bounds(orders)
+        bounds, note = np.array([np.fmin(lower, estimate), np.fmax(upper, estimate)]), ""
+        if not profile.holds_the_fit:
+            note = (
+                "The fit is far from the maximum of its likelihood on these data, so the interval "
+                "is stretched to hold its condition number. Check that it converged."
+            )
+        elif np.isinf(upper).any():
+            note = "The data do not rule out an AR unit root, so the upper end is infinite."
+    elif draws:
+        bounds, note = draws.bounds(orders, estimate, alpha)
+    else:
+        note = "The fit has neither its data nor a parameter covariance, so there is no interval."
+    share = draws.nonstationary_share if draws else math.nan
+    return {
+        "condition_lower": dict(zip(conditions, bounds[0], strict=True)),
+        "condition_upper": dict(zip(conditions, bounds[1], strict=True)),
+        "nonstationary_share": dict.fromkeys(conditions, share),
+        "interval_note": dict.fromkeys(conditions, note),
+    }

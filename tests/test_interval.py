@@ -91,8 +91,17 @@ def test_an_autoregression_by_its_conditional_likelihood():
     ends = [ams.RationalGenerator.from_arma([1, -fit.params[1] + s * reach]) for s in (1, -1)]
     expected = [np.linalg.cond(linalg.toeplitz(end.autocovariance(100))) for end in ends]
     assert_allclose(interval(fit), expected, rtol=2e-3)
-    row = ams.conditioning(sm.tsa.AutoReg(NOISE[1].cumsum(), 2).fit()).iloc[0]
-    assert (row.condition_upper, "unit root" in row.interval_note) == (np.inf, True)
+
+
+def test_its_upper_end_is_infinite_where_a_unit_root_is_not_rejected():
+    rng, infinite, kept = np.random.default_rng(0), [], []
+    for _ in range(12):
+        fit = sm.tsa.AutoReg(signal.lfilter([1], [1, -1.25, 0.27], rng.normal(size=150)), 2).fit()
+        row = ams.conditioning(fit).iloc[0]
+        infinite.append(row.condition_upper == np.inf and "unit root" in row.interval_note)
+        kept.append(bool(fit.t_test(([0, 1, 1], 1)).pvalue > 0.05))
+    assert infinite == kept
+    assert 0 < sum(kept) < 12
 
 
 def test_it_covers_an_ma_unit_root():

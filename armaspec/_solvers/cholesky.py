@@ -19,7 +19,7 @@ _OPERATIONS = ("whiten", "color", "solve")
 _PLAIN_PASSES, _PLAIN_WINDOW = 1e6, 1e4
 # Gains that do not fit are found again in each call. Without gaps they may take two vectors of
 # length n, or this many bytes if that is more; with gaps, the second figure.
-_SMALL_BUDGET, _BUDGET_WITH_GAPS = 2**24, 2**28
+_SMALL_BUDGET, _BUDGET_WITH_GAPS = 2**25, 2**28
 
 
 class Recurrence(NamedTuple):

@@ -52,6 +52,12 @@ struct Wide {
         T first = a.hi / b.hi;
         return ordered_sum(first, (a - b * Wide(first)).hi / b.hi);
     }
+    // 1 / a by one Newton step, with one division in place of two.
+    friend INLINE Wide reciprocal(Wide a) {
+        const T first = 1.0 / a.hi;
+        const Wide product = exact_product(a.hi, first);
+        return ordered_sum(first, first * ((1.0 - product.hi) - madd(a.lo, first, product.lo)));
+    }
     // a b + c d, with one normalisation in place of three.
     friend INLINE Wide dot(Wide a, Wide b, Wide c, Wide d) {
         Wide left = exact_product(a.hi, b.hi), right = exact_product(c.hi, d.hi);

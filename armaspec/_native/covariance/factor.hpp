@@ -133,7 +133,7 @@ private:
             const int length = int(min<int64_t>(m + 1, n - start - count));
             const auto* p = recursion.step(is_observed(start + count), length);
             S* row = &rows[size_t(count++) * (m + 1)];
-            const auto inverse = 1.0 / p[0];
+            const auto inverse = recursion.inverse;
 #pragma omp simd
             for (int j = 1; j < length; j++) row[j] = narrowed(p[j] * inverse);
             std::fill(row + length, row + m + 1, 0.0);
@@ -229,7 +229,8 @@ private:
     void divide_by_variances(const Gains<S>& gains, S* values) const {
         const double unit = 1 / (root_unit * root_unit);
         for (int t = 0; t < gains.length; t++)
-            values[t] = scaled(values[t] / gains.rows[gains.steady ? 0 : size_t(t) * (m + 1)], unit);
+            values[t] =
+                scaled(values[t] / gains.rows[gains.steady ? 0 : size_t(t) * (m + 1)], unit);
     }
 
     static void store(const Gains<S>& gains, const S* values, double* out, double* lows) {
@@ -251,10 +252,12 @@ inline AnyFactor* make_factor(const WideReal* a, const WideReal* c, const WideRe
     constexpr double NEGLIGIBLE = 1e-40, NEGLIGIBLE_WIDE = 1e-64;
     const Model model(a, c, lags, m);
     if (windowed && wide)
-        return new Factor<WideReal, Window<WideReal>>(model, Window<WideReal>(model), layout, {stop});
+        return new Factor<WideReal, Window<WideReal>>(model, Window<WideReal>(model), layout,
+                                                      {stop});
     if (windowed)
         return new Factor<double, Window<double>>(model, Window<double>(model), layout, {stop});
-    if (wide) return new Factor<WideReal, Increments>(model, {model, NEGLIGIBLE_WIDE}, layout, {stop});
+    if (wide)
+        return new Factor<WideReal, Increments>(model, {model, NEGLIGIBLE_WIDE}, layout, {stop});
     return new Factor<double, Increments>(model, {model, NEGLIGIBLE}, layout, {stop});
 }
 

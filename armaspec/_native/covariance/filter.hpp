@@ -24,7 +24,8 @@ struct Gains {
 template <class S>
 class Filter {
 public:
-    explicit Filter(const Model& model) : m(model.m), phi(taps_of(padded<S>(model.phi, 0).data())) {}
+    explicit Filter(const Model& model)
+        : m(model.m), phi(taps_of(padded<S>(model.phi, 0).data())) {}
 
     // values: [length], y if `whitening` and else e; replaced by the other. Gaps are ignored.
     // state: [m], the predictions for the first m times; replaced by those for the next m.
@@ -80,7 +81,8 @@ private:
 
     static INLINE S weighted(const Taps& taps, const S* origin, int direction) {
         S total = 0.0;
-        for (const Tap& tap : taps) total = add_product(total, tap.weight, origin[direction * tap.lag]);
+        for (const Tap& tap : taps)
+            total = add_product(total, tap.weight, origin[direction * tap.lag]);
         return total;
     }
 

@@ -1,6 +1,7 @@
 // Two ways to follow the column p of model.hpp through time. Both have
 //   step(observed, length)  moves on to the next time, and returns its p. Only the first `length`
 //                           entries are kept up, since the rest lie beyond the end of the series.
+//   inverse                 1 / p_0, after a step.
 //   settled()               whether p will stay as it is until the next gap.
 #pragma once
 
@@ -13,17 +14,20 @@ namespace armaspec {
 // step costs O(m) for each edge that has not died away. With one term it is Schur's algorithm.
 class Increments {
 public:
+    WideReal inverse;
+
     // A term is dropped once it is the share `negligible` of the innovation variance.
     Increments(const Model& model, double negligible)
-        : phi(padded<WideReal>(model.phi, 1)),
+        : inverse(1.0 / model.column[0]),
+          phi(padded<WideReal>(model.phi, 1)),
           p(padded<WideReal>(model.column, 1)),
           negligible(negligible) {}
 
     const WideReal* step(bool observed, int length) {
         Term fresh;
         if (observed != was_observed) {
-            fresh = {(observed ? -1.0 : 1.0) / p[0], p};
-            advance(fresh.y, p[0], phi, length);
+            fresh = {observed ? -inverse : inverse, p};
+            for (int j = 0; j < length; j++) fresh.y[j] = p[j + 1] + p[0] * phi[j + 1];
         }
         for (Term& term : terms) absorb(term, observed, length);
         if (++steps % DROP_EVERY == 0) drop_dead_terms(length);
@@ -37,40 +41,38 @@ public:
     bool settled() const { return was_observed && terms.empty(); }
 
 private:
-    static constexpr int DROP_EVERY = 4;
+    static constexpr int DROP_EVERY = 8, LEAST_FOR_LANES = 8;
     struct Term {
         WideReal weight;
         std::vector<WideReal> y;
     };
-    std::vector<WideReal> phi, p, before;
+    std::vector<WideReal> phi, p;
     std::vector<Term> terms;
     double negligible;
     bool was_observed = false;  // the time before the series is one long gap
     int64_t steps = 0;
 
-    // y_j <- y_(j+1) + factor * direction_(j+1)
-    static void advance(std::vector<WideReal>& y, WideReal factor,
-                        const std::vector<WideReal>& direction, int length) {
-        WideReal* out = y.data();
-        const WideReal* along = direction.data();
-#pragma omp simd
-        for (int j = 0; j < length; j++) out[j] = out[j + 1] + factor * along[j + 1];
-    }
-
-    // Adds the term to p, and carries it over to the next time.
+    // Adds the term to p, and carries it over to the next time: y <- F (y - y_0 p / v) after an
+    // observation, and F y after a gap.
     void absorb(Term& term, bool observed, int length) {
-        const WideReal v = p[0], first = term.y[0], share = term.weight * first;
-        before.resize(p.size());
-        p.swap(before);
-        WideReal* after = p.data();
-        const WideReal *old = before.data(), *y = term.y.data();
-#pragma omp simd
-        for (int j = 0; j <= length; j++) after[j] = old[j] + share * y[j];
-        if (observed) {
-            advance(term.y, -first / v, before, length);
-            term.weight = term.weight * (v / p[0]);
+        WideReal *y = term.y.data(), *column = p.data();
+        const WideReal v = p[0], share = term.weight * y[0];
+        const WideReal factor = observed ? -y[0] * inverse : y[0];
+        const WideReal* direction = observed ? column : phi.data();
+        column[0] = v + share * y[0];
+        inverse = reciprocal(column[0]);
+        if (observed) term.weight = term.weight * v * inverse;
+        auto advance = [&](int j) __attribute__((always_inline)) {
+            const WideReal entry = y[j];
+            y[j - 1] = entry + factor * direction[j];
+            column[j] = column[j] + share * entry;
+        };
+        // Over a few entries, lanes wait for the stores of the step before and gain nothing.
+        if (length < LEAST_FOR_LANES) {
+            for (int j = 1; j <= length; j++) advance(j);
         } else {
-            advance(term.y, first, phi, length);
+#pragma omp simd
+            for (int j = 1; j <= length; j++) advance(j);
         }
     }
 
@@ -88,6 +90,8 @@ private:
 template <class S>
 class Window {
 public:
+    S inverse;
+
     explicit Window(const Model& model)
         : m(model.m),
           phi(padded<S>(model.phi, 1)),
@@ -102,7 +106,6 @@ public:
 
     const S* step(bool observed, int) {
         if (was_observed) {
-            const S inverse = S(1.0) / p[0];
             for (int i = 0; i < m; i++) pass_observation(i, p[i + 1] * inverse);
         } else {
             for (int i = 0; i < m; i++) pass_gap(i);
@@ -110,6 +113,7 @@ public:
         row(0)[m] = 0.0;
         add_noise();
         std::copy(row(0), row(0) + m + 1, p.begin());
+        inverse = S(1.0) / p[0];
         was_observed = observed;
         watch(observed);
         return p.data();

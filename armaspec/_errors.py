@@ -1,4 +1,8 @@
-"""The exceptions and the warning that armaspec defines."""
+"""The exceptions and the warning that armaspec defines, and how it warns."""
+
+import sys
+import warnings
+from typing import Any
 
 from ._public import Public
 
@@ -13,3 +17,12 @@ class NotStationaryError(ValueError, metaclass=Public):
 
 class ModelFitWarning(UserWarning, metaclass=Public):
     """The result is right for the model, but the model is in doubt for these data."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """At the first caller outside armaspec."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("armaspec."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

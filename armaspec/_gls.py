@@ -13,6 +13,7 @@ from ._matrices.generator import RationalGenerator
 from ._models.covariance import covariance
 from ._models.dispatch import as_source
 from ._solvers.arrays import Reals
+from ._times.series import warn_unless_consecutive
 
 _VANISHED = 1e-12  # differencing has left only rounding of a column that shrinks by this much
 
@@ -40,6 +41,7 @@ def gls(endog: ArrayLike, exog: ArrayLike, errors: Any) -> Any:
     y = _checks.vector(endog, "endog", allow_nan=True)
     x = _regressors(exog, len(y))
     index, columns = _shared_index(endog, exog), _column_names(exog)
+    warn_unless_consecutive(index, "endog")
     source = as_source(errors)
     model = source.source if isinstance(source, Covariance) else source
     if isinstance(model, RationalGenerator) and model._filter.degree:

@@ -74,7 +74,10 @@ def _readable(block: Block) -> Block:
 
 
 def duration_in_words(seconds: float) -> str:
-    units = (("year", 365.2425 * 86_400), ("day", 86_400), ("hour", 3600), ("second", 1))
+    year = 365.2425 * 86_400
+    if seconds != year and (months := round(12 * seconds / year, 9)) in (1, 2, 3, 4, 6):
+        return f"{months:g} month{'s' * (months != 1)}"
+    units = (("year", year), ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
     # A period that is nearly a year says more in days.
     name, size = next((u for u in units if seconds >= 2 * u[1] or seconds == u[1]), units[-1])
     return f"{seconds / size:.6g} {name}{'s' * (seconds != size)}"

@@ -1,7 +1,6 @@
 """conditioning: how close to singular a matrix is, and what to do about it."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
+from .._errors import warn
 from .._matrices.base import Source
 from .._matrices.generator import RationalGenerator
 from .._models.dispatch import as_source, is_fit
@@ -105,12 +105,11 @@ def _warn_if_indefinite(frame: pd.DataFrame) -> None:
     indefinite = frame[(frame["min_eigenvalue"] < 0) & (frame["max_eigenvalue"] > 0)]
     if len(indefinite):
         first = indefinite.iloc[0]
-        warnings.warn(
+        warn(
             f"The matrix is indefinite at n = {indefinite.index[0]:,}: its eigenvalues run from "
             f"{first.min_eigenvalue:.3g} to {first.max_eigenvalue:.3g}. It is no covariance "
             "matrix, whatever its condition number. max_condition gives the jitter that mends it.",
             RuntimeWarning,
-            stacklevel=3,
         )
 
 

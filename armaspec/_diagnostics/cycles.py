@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._matrices.generator import RationalGenerator
-from .._series import durations
 from .._solvers.arrays import Complexes, Reals
+from .._times.grid import Grid, period_columns
 
 _FLAT = 1.001  # a peak must stand this far above the troughs beside it
 # An MA part digs notches, and what is left between two of them only looks like a peak. So the AR
@@ -16,7 +16,7 @@ _RESONANT = 1.5
 _SAME_FACTOR = 1e-6  # the roots of one seasonal factor have the same period-th power, to this
 
 
-def cycles(generator: RationalGenerator, step_seconds: float | None = None) -> pd.DataFrame:
+def cycles(generator: RationalGenerator, grid: Grid | None = None) -> pd.DataFrame:
     """At frequencies above zero, highest first."""
     frequencies, heights = generator._turning_points()
     troughs = _higher_neighbour(heights)
@@ -26,8 +26,7 @@ def cycles(generator: RationalGenerator, step_seconds: float | None = None) -> p
         resonant = gains - _higher_neighbour(gains) >= np.log(np.fmin(prominences**0.5, _RESONANT))
     peaks = (heights > troughs + (_FLAT - 1) * abs(troughs)) & (frequencies > 0) & resonant
     columns: dict[str, Any] = {"frequency": frequencies[peaks], "period": 1 / frequencies[peaks]}
-    if step_seconds:
-        columns["calendar_period"] = durations(columns["period"] * step_seconds)
+    columns |= period_columns(columns["period"], grid)
     columns |= {"height": heights[peaks], "prominence": prominences[peaks]}
     frame = pd.DataFrame(columns).sort_values("height", ascending=False, kind="stable")
     return frame.reset_index(drop=True).rename_axis("cycle")

@@ -14,9 +14,9 @@ from .._matrices.generator import RationalGenerator
 from .._models.dispatch import describe, generator
 from .._models.records import Description
 from .._public import Public
-from .._series import step_seconds
 from .._spectrum import eigenvalues
 from .._summary import Summary
+from .._times.series import rows_in_doubt, timing_of_rows
 from . import features
 from .conditioning import conditioning
 from .cycles import cycles
@@ -84,7 +84,8 @@ class Report(metaclass=Public):
     cycles : DataFrame
         The peaks of the spectral density that its AR part makes, highest first: `frequency` in
         cycles a sample, `period` in samples, `height`, and `prominence`, the height over that of
-        the higher trough beside it. Dated data add `calendar_period`.
+        the higher trough beside it. Dated data add `calendar_period`, and a numeric index
+        `index_period`.
     findings : DataFrame
         Indexed by `cause`, with an `explanation` of each.
     """
@@ -99,7 +100,18 @@ class Report(metaclass=Public):
     ) -> None:
         description = describe(model)
         self.generator, self.conditioning, self.n = source, table, int(table.index[0])
-        self.cycles = cycles(source, step_seconds(description.times))
+        timing = timing_of_rows(description.times)
+        doubt = rows_in_doubt(description.times, timing)
+        # Numbers with holes in them may be left over from a filter, and then have no unit.
+        regular = timing and timing.even and timing.positions[-1] + 1 == len(description.times)
+        dated = timing and timing.even and not timing.grid.is_numeric
+        self.cycles = cycles(source, timing.grid if timing and (regular or dated) else None)
+        self._time_notes = list(timing.notes if timing and timing.even else ())
+        if doubt:
+            self._time_notes.append(
+                f"The dates in the index {doubt}, but the fit took its rows as consecutive. For "
+                "missing rows, refit with NaN in their place."
+            )
         causes = features.causes(source, int(table["negative_eigenvalues"].iloc[0]))
         self.findings = pd.DataFrame(
             {"explanation": list(causes.values())}, pd.Index(list(causes), name="cause")
@@ -114,6 +126,7 @@ class Report(metaclass=Public):
         return vars(self) | {"_description": tuple(self._description)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self._time_notes = []  # release 0.1.0 had none
         vars(self).update(state, _description=Description(*state["_description"]))
 
     @cached_property
@@ -172,7 +185,7 @@ class Report(metaclass=Public):
         return Summary("Covariance Spectrum Results", [figures, shown, found, self._notes()])
 
     def _notes(self) -> list[str]:
-        row, notes = self.conditioning.iloc[0], []
+        row, notes = self.conditioning.iloc[0], list(self._time_notes)
         if self.generator.differencing:
             notes.append(
                 f"The matrix is that of the series differenced by {self.generator.differencing}."

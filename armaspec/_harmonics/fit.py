@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._errors import ModelFitWarning, NotStationaryError
 from .._matrices.generator import RationalGenerator
-from .._series import sample
 from .._solvers.arrays import Reals
+from .._times.series import require_length, sample
 from .regression import NYQUIST, Regression, Solution, inverse
 from .result import Harmonics, check_rate, check_tones
 from .selection import Selection
@@ -27,6 +27,7 @@ def fit_harmonics(
     ar_order: int | None = None,
     max_harmonics: int = 10,
     start: "ArrayLike | Harmonics | None" = None,
+    times: Any = None,
 ) -> Harmonics:
     """Find the sinusoids in a real series, with standard errors.
 
@@ -49,6 +50,8 @@ def fit_harmonics(
         The most tones to consider when their number is chosen.
     start : array_like or Harmonics, optional
         Frequencies to start from, such as the result of `pisarenko`. They are refined and kept.
+    times : array_like, optional
+        The times of x, in place of its index.
 
     Returns
     -------
@@ -68,7 +71,14 @@ def fit_harmonics(
     if len(starts) > tones:
         raise ValueError(f"start has {len(starts)} frequencies for {tones} tones. Pass fewer.")
     fixed = terms + 3 * (order or 0) + 2
-    series = sample(x, fixed + 3 * needed, f"a fit of {needed} tone{'s' * (needed != 1)}")
+    series = sample(x, times)
+    series.require_grid("The fit")
+    starts = starts * rate / check_rate(fs, series)
+    require_length(
+        int(series.observed.sum()),
+        fixed + 3 * needed,
+        f"a fit of {needed} tone{'s' * (needed != 1)}",
+    )
     regression = Regression(series.values, terms)
     if not regression.admissible(starts):
         raise ValueError(

@@ -10,8 +10,8 @@ from .. import _checks
 from .._matrices.generator import RationalGenerator
 from .._matrices.symmetric import SymmetricToeplitz
 from .._models.dispatch import as_source
-from .._series import rounding_of
 from .._solvers.arrays import EPS, Reals
+from .._times.series import rounding_of
 from .pisarenko import (
     METHOD,
     Array,

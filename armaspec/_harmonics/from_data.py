@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._series import Sampled, sample
 from .._solvers.arrays import EPS, Reals
+from .._times.series import Sampled, require_length, sample
 from .pisarenko import (
     METHOD,
     Array,
@@ -24,7 +25,9 @@ from .result import Harmonics, check_rate, check_tones
 _BLOCK = 2**16
 
 
-def pisarenko(x: ArrayLike, n_harmonics: int, *, fs: float | None = None) -> Harmonics:
+def pisarenko(
+    x: ArrayLike, n_harmonics: int, *, fs: float | None = None, times: Any = None
+) -> Harmonics:
     """Pisarenko's method on data: exact without noise, and much noisier than `fit_harmonics` with.
 
     It uses the forward-backward covariance of the data, from which a constant level is removed.
@@ -37,6 +40,8 @@ def pisarenko(x: ArrayLike, n_harmonics: int, *, fs: float | None = None) -> Har
         The number of tones. Those that do not stand out from the noise are left out.
     fs : float, optional
         Samples per unit of time. Frequencies are then in cycles per that unit, not per sample.
+    times : array_like, optional
+        The times of x, in place of its index.
 
     Warns
     -----
@@ -45,11 +50,12 @@ def pisarenko(x: ArrayLike, n_harmonics: int, *, fs: float | None = None) -> Har
     """
     tones = check_tones(n_harmonics, "n_harmonics")
     check_rate(fs)
-    real = not np.iscomplexobj(np.asarray(x))
+    series = sample(x, times, allow_complex=True)
+    series.require_grid("Pisarenko's method")
+    real = np.isrealobj(series.values)
     order = (2 if real else 1) * tones + 1
-    series = sample(
-        x, 2 * order, f"a search for {tones} tone{'s' * (tones > 1)}", allow_complex=True
-    )
+    purpose = f"a search for {tones} tone{'s' * (tones > 1)}"
+    require_length(int(series.observed.sum()), 2 * order, purpose)
     windows = _Windows(series, real)
     if windows.count(order) <= order:
         raise ValueError(

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import fft
 
 from .._plotting import axes_for, outline
-from .._series import Sampled
+from .._times.series import Sampled
 from .regression import Curve
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def _periodogram(ax: Any, result: "Harmonics", series: Sampled, curve: Curve) ->
 
 
 def _fit(ax: Any, series: Sampled, curve: Curve) -> None:
-    times = series.grid.times(0, len(series.values))
+    times = series.every_label()
     if isinstance(times, pd.PeriodIndex):
         times = times.to_timestamp()
     elif isinstance(times, pd.TimedeltaIndex):

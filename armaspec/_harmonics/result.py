@@ -9,9 +9,11 @@ import pandas as pd
 from .. import _checks
 from .._matrices.generator import RationalGenerator
 from .._public import Public
-from .._series import Grid, Sampled, durations
 from .._solvers.arrays import Reals
-from .._summary import Summary, duration_in_words
+from .._summary import Summary
+from .._times.containers import as_index
+from .._times.grid import Grid, period_columns
+from .._times.series import Sampled
 from .regression import Curve, dimensions
 
 if TYPE_CHECKING:
@@ -20,8 +22,11 @@ if TYPE_CHECKING:
 _MAX_TONES = 500
 
 
-def check_rate(fs: Any) -> float:
-    return 1.0 if fs is None else _checks.positive_number(fs, "fs")
+def check_rate(fs: Any, series: Sampled | None = None) -> float:
+    """What turns cycles a sample into the caller's frequencies. `fs` and bare arrays count rows."""
+    rate = 1.0 if fs is None else _checks.positive_number(fs, "fs")
+    by_rows = series is not None and (fs is not None or not series.has_index)
+    return rate / series.rows_per_sample if series and by_rows else rate
 
 
 def check_tones(value: Any, name: str, least: int = 1) -> int:
@@ -39,8 +44,8 @@ class Harmonics(metaclass=Public):
     frame : DataFrame
         A row for each tone, by ascending `frequency`, with `period`, `amplitude` and `power`. The
         power is amplitude^2 / 2 for a real tone, and amplitude^2 for a complex one or at
-        frequency 0 or Nyquist. Data add `phase`, in radians at the first observation, and dates
-        add `calendar_period`.
+        frequency 0 or Nyquist. Data add `phase`, in radians at the first observation, dates add
+        `calendar_period`, and a numeric index adds `index_period`.
     noise_variance : float
         The variance of what the tones and the trend leave.
     noise_model : RationalGenerator or None
@@ -66,9 +71,9 @@ class Harmonics(metaclass=Public):
         noise_model: RationalGenerator | None = None,
     ) -> None:
         self.noise_variance, self.noise_model = float(noise_variance), noise_model
-        self.notes = tuple(notes)
+        self.notes = (*notes, *(data[0].notes if data else ()))
         self._method, self._data, self._frequencies = method, data, frequencies
-        self._rate = rate = check_rate(fs)
+        self._rate = rate = check_rate(fs, data and data[0])
         self._unit = "sample" if fs is None else "unit of time"
         self.units = "frequency in cycles per sample, period in samples"
         if fs is not None:
@@ -77,9 +82,9 @@ class Harmonics(metaclass=Public):
         with np.errstate(divide="ignore"):
             periods = 1 / abs(frequencies)
         columns: dict[str, Any] = {"frequency": frequencies * rate, "period": periods / rate}
-        if data and (seconds := data[0].grid.seconds):
-            columns["calendar_period"] = durations(periods * seconds)
-            self.units += f"; a sample is {duration_in_words(seconds)}"
+        if data and data[0].has_index:
+            columns |= period_columns(periods, data[0].grid)
+            self.units += f"; a sample is {data[0].step_in_words()}"
         columns |= {"amplitude": amplitudes, "power": amplitudes**2 / dimensions(frequencies, real)}
         if data:
             at_start = np.exp(-2j * np.pi * frequencies * data[1].centre)
@@ -94,15 +99,16 @@ class Harmonics(metaclass=Public):
         if self._data is None:
             return vars(self)
         series, curve = self._data
-        stored = (series.values, vars(series.grid), series.name, series.rounding), tuple(curve)
-        return vars(self) | {"_data": stored}
+        return vars(self) | {
+            "_data": ((series.values, vars(series.grid), *series[2:]), tuple(curve))
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if state["_data"] is not None:
-            (values, grid, name, rounding), curve = state["_data"]
+            (values, grid, *rest), curve = state["_data"]
             fields = grid if isinstance(grid, dict) else vars(grid)  # an object in release 0.1.0
-            self._data = Sampled(values, Grid(**fields), name, rounding), Curve(*curve)
+            self._data = Sampled(values, Grid(**fields), *rest), Curve(*curve)
 
     def _fitted(self, what: str) -> tuple[Sampled, Curve]:
         if self._data is None:
@@ -126,20 +132,19 @@ class Harmonics(metaclass=Public):
         series, curve = self._fitted("predict")
         if times is not None and steps is not None:
             raise ValueError("Give times or steps, not both.")
-        if times is None:
-            length = len(series.values)
-            start, count = (
-                (0, length) if steps is None else (length, _checks.whole_number(steps, "steps"))
-            )
-            index, positions = series.grid.times(start, count), np.arange(start, start + count, 1.0)
-        else:
-            index = pd.Index(times if pd.api.types.is_list_like(times) else [times])
-            if (index.dtype.kind in "iuf") != (series.grid.seconds is None):
+        if times is not None:
+            index = as_index(times)
+            if (index.dtype.kind in "iuf") != bool(series.grid.is_numeric or series.grid.code):
                 raise TypeError(
-                    f"times must be labels like those of the data, such as {series.grid.first}. "
+                    f"times must be labels like the data's, such as {series.every_label()[0]}. "
                     "For the samples that follow the data, use steps=."
                 )
             positions = series.grid.positions(index)
+        elif steps is None:
+            index, positions = series.every_label(), series.positions
+        else:
+            start, count = int(series.positions[-1]) + 1, _checks.whole_number(steps, "steps")
+            index, positions = series.grid.times(start, count), np.arange(start, start + count, 1.0)
         return pd.Series(curve(positions), index, name=series.name)
 
     def plot(self, fig: "Figure | None" = None, *, ax: Any = None) -> "Figure":

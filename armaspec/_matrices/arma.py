@@ -1,12 +1,12 @@
 """The plain description of an ARMA model, as the readers of fits produce it."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._errors import warn
 from .._solvers.arrays import Reals
 
 
@@ -62,9 +62,8 @@ def lag_polynomials(ar: ArrayLike, ma: ArrayLike) -> tuple[Reals, Reals]:
     pair = _checks.polynomial(ar, "ar"), _checks.polynomial(ma, "ma")
     for name, terms, example in zip(("ar", "ma"), pair, ("-phi_1", "theta_1"), strict=True):
         if terms[0] != 1 and pair[0][0] != 0 and terms.any():
-            warnings.warn(
+            warn(
                 f"{name} starts with {terms[0]:g}, not 1, and is taken as given. It is a lag "
                 f"polynomial, [1, {example}, ...], not the bare coefficients.",
-                stacklevel=3,
             )
     return pair

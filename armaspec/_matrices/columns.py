@@ -8,6 +8,7 @@ import pandas as pd
 
 from .. import _checks
 from .._solvers.arrays import Array, Flags, Reals
+from .._times.series import warn_unless_consecutive
 
 
 class Columns:
@@ -23,6 +24,7 @@ class Columns:
                 f"{name} has shape {array.shape}, and the matrix has order {n:,}. Pass a vector or "
                 f"columns of length {n:,} with NaN in any gaps, or build the matrix with another n."
             )
+        warn_unless_consecutive(getattr(given, "index", None), name)
         self._given, self._shape, self.is_complex = given, array.shape, np.iscomplexobj(array)
         rows = array.reshape(n, -1).T
         if self.is_complex:

@@ -10,12 +10,12 @@ from scipy import fft, linalg
 from .. import _checks
 from .._limits import MAX_DEGREE, check_quadratic_order
 from .._native import kernels
-from .._series import sample
 from .._solvers.arrays import Reals
 from .._solvers.cholesky import Recurrence
 from .._solvers.interface import Request, Solver
 from .._solvers.toeplitz.choice import sequence_solver
 from .._solvers.toeplitz.products import toeplitz_product
+from .._times.series import sample
 from .base import Matrix, brief
 
 
@@ -29,6 +29,7 @@ class SymmetricToeplitz(Matrix):
     """
 
     _lags: Reals
+    _notes: tuple[str, ...] = ()
 
     def __init__(self, autocovariance: ArrayLike) -> None:
         lags = _checks.frozen(_checks.vector(autocovariance, "autocovariance"))
@@ -36,7 +37,7 @@ class SymmetricToeplitz(Matrix):
 
     @classmethod
     def from_data(
-        cls, x: ArrayLike, n: int, *, demean: bool = True, adjusted: bool = False
+        cls, x: ArrayLike, n: int, *, demean: bool = True, adjusted: bool = False, times: Any = None
     ) -> "SymmetricToeplitz":
         """The sample autocovariance matrix of order n.
 
@@ -51,9 +52,12 @@ class SymmetricToeplitz(Matrix):
         adjusted : bool, optional
             Divide each lag by its number of products (N - k without gaps) instead of by N. That
             removes the bias towards zero, but the matrix may then be indefinite.
+        times : array_like, optional
+            The times of x, in place of its index. They must lie on a grid.
         """
         order = _checks.matrix_order(n)
-        series = sample(x, 2, "an autocovariance")
+        series = sample(x, times, coarsen_rows=False)
+        series.require_grid("A sample autocovariance")
         values, observed = series.values, series.observed
         if order > len(values):
             raise ValueError(f"n is {order}, but x is too short: it spans {len(values)}. Lower n.")
@@ -61,7 +65,15 @@ class SymmetricToeplitz(Matrix):
         products = np.rint(_lag_sums(observed, order)) if adjusted else observed.sum()
         if np.any(products == 0):
             raise ValueError("The gaps in x leave a lag with no products. Lower n.")
-        return cls(_lag_sums(values, order) / products)
+        matrix = cls(_lag_sums(values, order) / products)
+        step = (f"A lag is {series.step_in_words()}.",) if series.has_index else ()
+        matrix._set(_notes=step + series.notes)
+        return matrix
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What `from_data` inferred from the times: the step, the gaps, and any jitter ignored."""
+        return self._notes
 
     def autocovariance(self, n: int | None = None) -> "pd.Series[float]":
         """The lags 0 .. n-1; by default all."""
@@ -101,7 +113,7 @@ class SymmetricToeplitz(Matrix):
         return 1, len(self._lags)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._lags,)
+        return type(self), (self._lags,), {"_notes": self._notes}
 
     def __repr__(self) -> str:
         return f"SymmetricToeplitz({brief(self._lags)}, n={len(self._lags)})"

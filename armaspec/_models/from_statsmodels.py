@@ -71,12 +71,14 @@ def describe(result: Any) -> Description:
     elif hasattr(model, "ar_lags"):
         kind += f"({max(_autoreg_block(model)[0], default=0)})"
     missing = 0 if model.endog is None else int(np.isnan(model.endog).sum())
-    dated = getattr(model, "_index_dates", False)
+    times = model._index if getattr(model, "_index_dates", False) else None
+    if times is None and model.endog is not None:  # statsmodels ignores dates without a frequency
+        times = model.data.row_labels
     try:
         name = str(model.endog_names)
     except AttributeError:  # it is made from the data on first use, and they were removed
         name = None
-    return Description(kind, name, model._index if dated else None, missing)
+    return Description(kind, name, times, missing)
 
 
 def _sarimax_params(result: Any) -> Reals:

@@ -1,12 +1,12 @@
 """The one place that decides how a band matrix, or the inverse of one, is solved."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
 import numpy as np
 from scipy import linalg
 
+from ..._errors import warn
 from ..._limits import MAX_DENSE_ORDER
 from ..arrays import Array
 from ..fallback import Fallback
@@ -120,10 +120,9 @@ def _refined_split(band: Band, request: Request) -> Solver:
 def _lapack(n: int, matrix: Callable[[], Array], hermitian: bool) -> Solver:
     solver = LapackSolver(n, matrix, hermitian)
     if not hermitian:
-        warnings.warn(
+        warn(
             "LAPACK's eigenvalues of a non-normal band matrix can be wrong in the first digit. "
             "method='auto' does not have this fault.",
             RuntimeWarning,
-            stacklevel=6,
         )
     return solver

@@ -1,0 +1,218 @@
+"""A series, as people have it, laid out on its times."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from .._errors import warn
+from .._solvers.arrays import Array, Flags, Reals
+from .._summary import duration_in_words
+from .containers import POSITIONAL, as_index, as_pandas, checked
+from .grid import Grid
+from .timing import Timing, timing_of
+
+_YEARS = 1000, 3000  # whole numbers in this range are more likely years than row numbers
+
+
+class Sampled(NamedTuple):
+    """`values` run from the first observation to the last. `rounding` is that of their dtype.
+
+    Even times have a value for each step of the grid, and NaN in the gaps. Uneven ones have their
+    positions in `uneven`. `labels` has one for each value, unless the grid's own will do.
+    """
+
+    values: Array
+    grid: Grid
+    name: Any
+    rounding: float
+    uneven: Reals | None = None
+    labels: pd.Index | None = None
+    has_index: bool = False
+    rows_per_sample: float = 1.0  # over 1 if the rows between the samples are all NaN
+    notes: tuple[str, ...] = ()
+
+    @property
+    def observed(self) -> Flags:
+        return np.asarray(~np.isnan(self.values))
+
+    @property
+    def positions(self) -> Reals:
+        return np.arange(len(self.values), dtype=float) if self.uneven is None else self.uneven
+
+    def every_label(self) -> pd.Index:
+        """A label for each value: the caller's own wherever there was one."""
+        return self.grid.times(0, len(self.values)) if self.labels is None else self.labels
+
+    def step_in_words(self) -> str:
+        if seconds := self.grid.seconds:
+            return duration_in_words(seconds)
+        return f"{self.grid.step:.6g} {'in the index' if self.has_index else 'rows'}"
+
+    def require_grid(self, method: str) -> None:
+        if self.uneven is not None:
+            raise ValueError(
+                f"{method} needs evenly spaced times, and those in the index of x are irregular: "
+                "they are not multiples of one step, or most are missing. Use fit_harmonics, which "
+                f"works at the true times, {POSITIONAL}"
+            )
+
+
+def rounding_of(values: Any) -> float:
+    """The relative rounding error of the caller's numbers."""
+    dtype = values.dtypes.iloc[0] if isinstance(values, pd.DataFrame) else None
+    dtype = getattr(values, "dtype", dtype)
+    dtype = getattr(dtype, "numpy_dtype", dtype)
+    kind = dtype if isinstance(dtype, np.dtype) and dtype.kind in "fc" else float
+    return float(max(np.finfo(kind).eps, np.finfo(float).eps))
+
+
+def sample(
+    given: Any, times: Any = None, *, allow_complex: bool = False, coarsen_rows: bool = True
+) -> Sampled:
+    """The step is that of the observed rows; without times, only if `coarsen_rows`."""
+    x = as_pandas(given)
+    values = _checks.vector(x, "x", allow_complex=allow_complex, allow_nan=True)
+    if allow_complex and np.iscomplexobj(x):
+        values = values.astype(complex)
+    kept = np.flatnonzero(~np.isnan(values))
+    require_length(len(kept), 2, "an analysis")
+    if (values[kept] == values[kept[0]]).all():
+        raise ValueError("x is constant, so there is nothing in it to analyse. Check the column.")
+    index, doubts = _index_of(x, times, len(values)), []
+    series = Sampled(
+        values, Grid(), getattr(x, "name", None), rounding_of(x), has_index=index is not None
+    )
+    if index is None:
+        return _by_rows(series, kept, coarsen_rows)
+
+    if not index.is_monotonic_increasing:
+        kept = kept[np.argsort(index[kept])]
+    labels = index[kept]
+    timing = timing_of(labels, getattr(index, "freq", None))
+    if times is None and _may_be_row_numbers(index):
+        doubts.append(
+            "The index of x looks like row numbers left over from sorting or filtering. They were "
+            "taken as times, so that x was put in their order, with gaps for missing numbers. If "
+            "the rows are already in order and evenly spaced, pass x.reset_index(drop=True). If "
+            "the numbers are times, pass times=x.index; if a column has the times, pass that."
+        )
+    doubts += filter(None, [timing.doubt])
+    for doubt in doubts:
+        warn(doubt)
+    series = _laid_out(series, values[kept], timing._replace(notes=(*timing.notes, *doubts)))
+    coarse = timing.even and len(kept) < len(index) and abs(np.diff(kept)).min() > 1
+    return series._replace(
+        labels=_with_gaps(labels, index[:0] if coarse else index.delete(kept), series),
+        rows_per_sample=abs(kept[-1] - kept[0]) / timing.positions[-1] if coarse else 1.0,
+    )
+
+
+def _with_gaps(labels: pd.Index, unobserved: pd.Index, series: Sampled) -> pd.Index:
+    """The observations' labels, and for each gap that of the caller's row or else the grid's."""
+    if len(labels) == len(series.values):
+        return labels
+    places, spare = np.flatnonzero(series.observed), series.grid.times(0, len(series.values))
+    if len(unobserved):
+        found = series.grid.positions(unobserved)
+        inside = (found % 1 == 0) & (found > 0) & (found < len(spare))
+        labels, places = labels.append(unobserved[inside]), np.r_[places, found[inside]]
+    first = np.unique(np.r_[places, np.arange(len(spare))], return_index=True)[1]
+    return labels.append(spare)[first].rename(labels.name)
+
+
+def require_length(count: int, least: int, purpose: str) -> None:
+    if count < least:
+        raise ValueError(
+            f"x is too short: it has {count} observations, and {purpose} needs at least {least}. "
+            "Pass a longer series, or ask for less."
+        )
+
+
+def _index_of(x: Any, times: Any, length: int) -> pd.Index | None:
+    """None if the rows have nothing but their positions."""
+    if times is None:
+        index = x.index if isinstance(x, pd.Series) else None
+        if index is None or (
+            isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(length))
+        ):
+            return None
+        return checked(as_index(index), "The index of x")
+    index = checked(as_index(times), "times")
+    if len(index) != length:
+        raise ValueError(f"times has {len(index):,} entries, and x has {length:,}. Pass one each.")
+    if (
+        isinstance(x, pd.Series)
+        and isinstance(times, pd.Series)
+        and not x.index.equals(times.index)
+    ):
+        raise ValueError(
+            "x and times have different row labels. Align them, or pass times.to_numpy() to match "
+            "the rows by position."
+        )
+    return index
+
+
+def _may_be_row_numbers(index: pd.Index) -> bool:
+    if index.dtype.kind not in "iu" or index.name is not None:
+        return False
+    low, high, steps = index.min(), index.max(), np.diff(index.to_numpy(np.int64))
+    is_date = _YEARS[0] <= low <= high <= _YEARS[1] or low > 100 * len(index)
+    return bool(low >= 0 and not is_date and (np.ptp(steps) > 0 or steps[0] < 0))
+
+
+def _by_rows(series: Sampled, kept: Array, coarsen: bool) -> Sampled:
+    """Every row is a sample, unless the observations keep to a coarser grid of their own."""
+    timing = Timing(Grid(int(kept[0])), kept - kept[0])
+    if coarsen and len(kept) < len(series.values) and np.diff(kept).min() > 1:
+        coarser = timing_of(pd.Index(kept))
+        if coarser.even and coarser.grid.step > 1 and not coarser.grid.code:
+            timing, series = coarser, series._replace(rows_per_sample=coarser.grid.step)
+    return _laid_out(series, series.values[kept], timing)
+
+
+def _laid_out(series: Sampled, observations: Array, timing: Timing) -> Sampled:
+    series = series._replace(grid=timing.grid, notes=timing.notes)
+    if not timing.even:
+        return series._replace(values=observations, uneven=timing.positions)
+    gaps = int(timing.positions[-1]) + 1 - len(observations)
+    if not gaps:
+        return series._replace(values=observations)
+    values = np.full(len(observations) + gaps, np.nan, observations.dtype)
+    values[timing.positions] = observations
+    note = f"{gaps:,} of the {len(values):,} samples {'is a gap' if gaps == 1 else 'are gaps'}."
+    return series._replace(values=values, notes=(*series.notes, note))
+
+
+def timing_of_rows(index: Any) -> Timing | None:
+    """For the index of rows that something else takes as consecutive; None if it holds no times."""
+    if index is None or len(index) < 2 or index.equals(pd.RangeIndex(len(index))):
+        return None
+    try:
+        times = checked(as_index(index), "The index")
+    except (TypeError, ValueError):
+        return None
+    return timing_of(times.sort_values(), getattr(times, "freq", None))
+
+
+def rows_in_doubt(index: Any, timing: Timing | None) -> str | None:
+    """What is wrong with taking the rows as consecutive, where their labels are dates."""
+    if timing is None or timing.grid.is_numeric:
+        return None
+    if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+        return "are not in order"
+    if not timing.even:
+        return "are unevenly spaced"
+    skipped = int(timing.positions[-1]) + 1 - len(index)
+    return f"skip {skipped:,} of their steps" if skipped else None
+
+
+def warn_unless_consecutive(index: Any, name: str) -> None:
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    if dated and (doubt := rows_in_doubt(index, timing_of_rows(index))):
+        warn(
+            f"The dates in the index of {name} {doubt}, but its rows were taken as consecutive. "
+            "Give each missing time a row of NaN, as asfreq does, or pass .to_numpy() if the rows "
+            "are meant to be consecutive."
+        )

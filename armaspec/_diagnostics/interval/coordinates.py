@@ -7,32 +7,12 @@ import numpy as np
 from ..._matrices.arma import Arma
 from ..._models.records import Estimates, multiplied_out
 from ..._solvers.arrays import Reals
+from ..._solvers.reflections import reflections_of, terms_of
 
 # An AR partial autocorrelation is tanh of its coordinate. At this bound it is 2e-7 from 1, which
 # stands for a unit root.
 UNIT_ROOT = 8.0
 _SIGNS = (-1, 1, -1, 1)  # of the coefficients in the AR, MA, seasonal AR and seasonal MA factors
-
-
-def reflections_of(terms: Reals) -> Reals:
-    """The reflection coefficients of 1 + terms[0] z + ..., along the last axis.
-
-    All are under 1 in size exactly if every root is outside the unit circle.
-    """
-    terms = np.array(terms, float)
-    with np.errstate(all="ignore"):
-        for k in range(terms.shape[-1] - 1, 0, -1):
-            last = terms[..., k : k + 1]
-            terms[..., :k] = (terms[..., :k] - last * terms[..., k - 1 :: -1]) / (1 - last**2)
-    return terms
-
-
-def terms_of(reflections: list[float]) -> list[float]:
-    """The inverse of `reflections_of`."""
-    terms: list[float] = []
-    for last in reflections:
-        terms = [x + last * y for x, y in zip(terms, reversed(terms), strict=True)] + [last]
-    return terms
 
 
 def _stable(terms: Reals) -> Reals:

@@ -12,8 +12,8 @@ from ..._matrices.arma import Arma
 from ..._matrices.generator import RationalGenerator
 from ..._models.records import Estimates, multiplied_out
 from ..._solvers.arrays import Flags, Integers, Reals
+from ..._solvers.reflections import reflections_of
 from ..extremes import extremes
-from .coordinates import reflections_of
 
 DRAWS = 200
 # A coefficient's variance is taken for a numerical failure, as data in tiny units cause, if it is

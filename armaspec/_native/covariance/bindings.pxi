@@ -26,6 +26,22 @@ cdef extern from "covariance/factor.hpp" namespace "armaspec" nogil:
     double c_sum_of_entries "armaspec::sum_of_entries"(const WideReal*, int64_t, int64_t)
 
 
+cdef extern from "covariance/burg.hpp" namespace "armaspec" nogil:
+    ctypedef struct BurgSums:
+        double cross, energy, pairs
+
+    BurgSums c_burg_step "armaspec::burg_step"(double*, double*, int64_t, double)
+
+
+def burg_step(double[::1] forward, double[::1] backward, double reflection):
+    """Apply one order to the errors in place, and return the sums for the next."""
+    require(forward.shape[0] == backward.shape[0] > 0)
+    cdef BurgSums sums
+    with nogil:
+        sums = c_burg_step(&forward[0], &backward[0], forward.shape[0], reflection)
+    return sums.cross, sums.energy, sums.pairs
+
+
 def quick_lags(double[:, :, ::1] terms):
     """Fill terms[2] with the lags of the wide a and c in terms[:2]; false if not stationary."""
     require(terms.shape[0] == 3 and terms.shape[1] > 0 and terms.shape[2] == 2)

@@ -80,4 +80,4 @@ def duration_in_words(seconds: float) -> str:
     units = (("year", year), ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
     # A period that is nearly a year says more in days.
     name, size = next((u for u in units if seconds >= 2 * u[1] or seconds == u[1]), units[-1])
-    return f"{seconds / size:.6g} {name}{'s' * (seconds != size)}"
+    return f"{seconds / size:.6g} {name}{'' if seconds == size else 's'}"

@@ -11,7 +11,7 @@ from references import float_lags
 from scipy import linalg, signal
 
 import armaspec as ams
-from armaspec._harmonics.noise import Noise
+from armaspec._harmonics.noise import Autoregression
 
 
 def ar_noise(rng, ar, n):
@@ -63,7 +63,7 @@ def test_it_counts_tones_beside_a_resonance():
 def test_whitening_is_exact_across_gaps():
     seen = np.ones(40, bool)
     seen[[1, 2, 9, 11, 12, 13, 14, 15, 38]] = False
-    noise = Noise(np.array([-0.8, 0.5, 0.3]), seen)
+    noise = Autoregression(np.array([-0.8, 0.5, 0.3]), 40, seen)
     covariance = linalg.toeplitz(float_lags(noise.ar, [1], 40))[np.ix_(seen, seen)]
     whitened = noise.whiten(np.eye(40)[seen])
     assert_allclose(whitened @ whitened.T, linalg.inv(covariance), atol=1e-12)

@@ -2,167 +2,204 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._solvers.arrays import EPS, Reals
+from .._solvers.arrays import Reals
 from .._times.series import Sampled, require_length, sample
+from .curve import Curve, dimensions
 from .pisarenko import (
-    METHOD,
-    Array,
+    LONGEST_AUTOMATIC_ORDER,
+    Colour,
+    Decomposition,
     amplitudes_of,
+    check_order,
+    check_request,
     checking_order,
     frequencies_of,
-    powers_of,
     shortfall,
+    signal_rank,
+    strongest,
+    title,
     warn_of_misfit,
 )
-from .regression import Curve
-from .result import Harmonics, check_rate, check_tones
+from .regression import Regression, Role, Tones
+from .result import Harmonics, check_rate
+from .windows import Windows
 
-_BLOCK = 2**16
+_AUTOMATIC_SHARE = 1 / 3  # of the series: a longer window resolves more, but there are fewer
+_ASKED_FOR = 0.7  # a tone asked for need pass only this power of the ratio that chance gives
+_FITS = 1.5  # a curve fits the data if it leaves at most this many times the noise's variance
+
+
+class _Found(NamedTuple):
+    spectrum: Decomposition
+    frequencies: Reals
+    rank: int
+    level: float  # the noise's variance, and then the rounding, in the units of the spectrum
+    floor: float
+    notes: list[str]
 
 
 def pisarenko(
-    x: ArrayLike, n_harmonics: int, *, fs: float | None = None, times: Any = None
+    x: ArrayLike,
+    n_harmonics: int | None = None,
+    *,
+    fs: float | None = None,
+    order: int | str | None = None,
+    noise: Any = None,
+    times: Any = None,
 ) -> Harmonics:
-    """Pisarenko's method on data: exact without noise, and much noisier than `fit_harmonics` with.
+    """Pisarenko's method on data. It is exact without noise; on real data, pass `order="auto"`.
 
     It uses the forward-backward covariance of the data, from which a constant level is removed.
 
     Parameters
     ----------
     x : array_like, Series or one-column DataFrame
-        The series, real or complex. NaN and missing rows of its index are gaps.
-    n_harmonics : int
-        The number of tones. Those that do not stand out from the noise are left out.
+        The series, real or complex, on a grid of times. NaN and missing rows are gaps.
+    n_harmonics : int, optional
+        The number of tones; with `order` it may be left to the eigenvalues. Those that do not
+        stand out from the noise are left out.
     fs : float, optional
         Samples per unit of time. Frequencies are then in cycles per that unit, not per sample.
+    order : int or "auto", optional
+        The size of the covariance matrix. The default is the textbook's, the least that will do,
+        which is easily thrown off. "auto" is a third of the series, up to 1000.
+    noise : object, optional
+        A model or any other source for `covariance`, which is that of the noise up to scale. By
+        default the noise is white.
     times : array_like, optional
         The times of x, in place of its index.
+
+    Returns
+    -------
+    Harmonics
+        With the `eigenvalues` that it used.
 
     Warns
     -----
     ModelFitWarning
-        If what the tones leave is plainly not white noise.
+        Without `order`, if what the tones leave is plainly not the noise.
     """
-    tones = check_tones(n_harmonics, "n_harmonics")
+    tones, colour = check_request(n_harmonics, order), Colour(noise)
     check_rate(fs)
     series = sample(x, times, allow_complex=True)
     series.require_grid("Pisarenko's method")
-    real = np.isrealobj(series.values)
-    order = (2 if real else 1) * tones + 1
-    purpose = f"a search for {tones} tone{'s' * (tones > 1)}"
-    require_length(int(series.observed.sum()), 2 * order, purpose)
-    windows = _Windows(series, real)
-    if windows.count(order) <= order:
-        raise ValueError(
-            f"The gaps in x leave too few unbroken stretches of {order} samples. Use "
-            "fit_harmonics, which needs none."
-        )
-    spectrum = cache(windows.spectrum)  # each call is a pass over the data
-    values = spectrum(order)[0]
-    rank = int((values > values[0] * windows.spread(order) + windows.floor(order)).sum())
-    frequencies, noise, rank = _tones_of_rank(spectrum, rank, real)
-    curve, residual_variance = _curve(series, frequencies, real)
-    amplitudes: Reals = np.abs(curve.amplitudes)
-    noise *= windows.scale**2
+    real, windows = np.isrealobj(series.values), Windows(series, colour)
+    size = (2 if real else 1) * (tones or 1) + 1
+    purpose = f"a search for {tones or 1} tone{'s' * ((tones or 1) > 1)}"
+    require_length(int(series.observed.sum()), 2 * size, purpose)
+    spectrum = cache(windows.of_whole_windows)  # each call is a pass over the data
+    if order is None:
+        found = _textbook(windows, spectrum, size, real)
+    else:
+        if isinstance(order, str):
+            longest = min(int(_AUTOMATIC_SHARE * len(series.values)), LONGEST_AUTOMATIC_ORDER)
+            size = max(size, colour.longest(longest))
+        else:
+            check_order(size := int(order), tones, real)
+            require_length(len(series.values), 3 * size // 2 + 1, f"a matrix of order {size}")
+        found = _by_subspace(windows, size, tones, real)
+
+    frequencies, unit = found.frequencies, windows.scale**2
+    curve, left = _curve(series, frequencies)
+    amplitudes, variance = np.abs(curve.amplitudes), found.level * unit
     # Frequencies that are off by a Fourier bin fit the data badly but the covariance well.
-    if residual_variance <= 1.5 * noise + windows.floor(order) * windows.scale**2:
-        noise = residual_variance
+    if left <= _FITS * variance + found.floor * unit:
+        variance = left
     elif len(frequencies):
-        used, vectors = spectrum(order)
-        covariance = vectors * used @ vectors.conj().T * windows.scale**2
-        powers = powers_of(covariance, noise, frequencies, real)
+        powers = found.spectrum.powers(found.level, frequencies, real) * unit
         frequencies, powers = frequencies[powers > 0], powers[powers > 0]
-        amplitudes = amplitudes_of(frequencies, powers, real)
-        curve = _curve(series, frequencies, real)[0]
+        amplitudes, curve = amplitudes_of(frequencies, powers, real), _curve(series, frequencies)[0]
+    if order is not None and len(frequencies) > (tones or len(frequencies)):
+        kept = strongest(amplitudes**2 / dimensions(frequencies, real), tones)
+        frequencies, amplitudes = frequencies[kept], amplitudes[kept]
+        curve = _curve(series, frequencies)[0]
 
-    notes = shortfall(tones, len(frequencies))
-    longer = checking_order(order)
-    while longer > order and windows.count(longer) < 4 * longer:
-        longer -= 1
-    values = spectrum(longer)[0]
-    chance = 1.5 * values[0] * windows.spread(longer) + windows.floor(longer)
-    unexplained = rank > len(frequencies) * (2 if real else 1)
-    if values[-order] > chance or unexplained:
+    notes = shortfall(tones, len(frequencies)) + found.notes
+    unexplained = found.rank > len(frequencies) * (2 if real else 1)
+    if order is None and (unexplained or _is_coloured(windows, spectrum, size, colour)):
         warn_of_misfit(notes)
+    rank = int(dimensions(frequencies, real).sum())
     return Harmonics(
-        METHOD, frequencies, amplitudes, noise, fs, notes, real=real, data=(series, curve)
+        title(size, order is None, colour),
+        frequencies,
+        amplitudes,
+        variance,
+        fs,
+        notes,
+        real=real,
+        data=(series, curve),
+        subspace=(
+            found.spectrum.frame * unit,
+            *found.spectrum.pseudospectrum(rank, frequencies, real),
+        ),
     )
 
 
-class _Windows:
-    """The stretches of a series that have no gap, forwards and backwards."""
-
-    def __init__(self, series: Sampled, real: bool) -> None:
-        centred = series.values - np.nanmean(series.values)
-        self.scale = float(np.nanmax(abs(centred)))
-        self._values = (centred if real else centred.astype(complex)) / self.scale
-        self._gaps = np.concatenate([[0], np.cumsum(~series.observed)])
-        # A tone's phase is rounded too, and grows along the series.
-        level = series.rounding * np.nanmax(abs(series.values)) / self.scale
-        self._rounding = float(level + EPS * len(centred))
-
-    def _starts(self, order: int) -> NDArray[np.intp]:
-        return np.flatnonzero(self._gaps[order:] == self._gaps[:-order])
-
-    def count(self, order: int) -> int:
-        return len(self._starts(order))
-
-    def floor(self, order: int) -> float:
-        """Eigenvalues under this are rounding."""
-        return 16 * order * self._rounding**2
-
-    def spread(self, order: int) -> float:
-        """How far apart, as a ratio, the eigenvalues of white noise may fall by chance."""
-        share = min(1.25 * np.sqrt(order / self.count(order)), 0.6)
-        return float(((1 + share) / (1 - share)) ** 2)
-
-    def spectrum(self, order: int) -> tuple[Reals, Array]:
-        """Eigenvalues, ascending, and eigenvectors of the covariance, which is never formed."""
-        view, starts = (
-            np.lib.stride_tricks.sliding_window_view(self._values, order),
-            self._starts(order),
+def _textbook(
+    windows: Windows, spectrum: Callable[[int], Decomposition], size: int, real: bool
+) -> _Found:
+    if windows.count(size) <= size:
+        raise ValueError(
+            f"The gaps in x leave too few unbroken stretches of {size} samples. Pass order='auto', "
+            "or use fit_harmonics; they need none."
         )
-        # A column of ones, eliminated first, takes out the level exactly.
-        triangle = np.empty((0, order + 1))
-        for first in range(0, len(starts), _BLOCK):
-            rows = view[starts[first : first + _BLOCK]].conj()
-            rows = np.vstack([triangle, np.column_stack([np.ones(len(rows)), rows])])
-            triangle = np.asarray(np.linalg.qr(rows, mode="r"))
-        forward = triangle[1:, 1:]
-        _, singular, vectors = np.linalg.svd(np.vstack([forward, forward[:, ::-1].conj()]))
-        return singular[::-1] ** 2 / (2 * len(starts)), vectors[::-1].conj().T
-
-
-def _tones_of_rank(
-    spectrum: Callable[[int], tuple[Reals, Array]], rank: int, real: bool
-) -> tuple[Reals, float, int]:
-    """Frequencies, noise variance and rank for data, where frequency 0 is the level."""
-    values, vectors = spectrum(rank + 1)
-    if real:
-        # A skew vector has a zero at frequency 0, so only symmetric ones qualify.
-        symmetric = (vectors * vectors[::-1]).sum(axis=0) > 0
-        if rank % 2 and not symmetric[0]:
-            return _tones_of_rank(spectrum, rank + 1, real)
-        values, vectors = values[symmetric], vectors[:, symmetric]
-    frequencies = frequencies_of(np.roots(vectors[::-1, 0].conj()), real)
-    return frequencies[frequencies != 0], float(values[0]), rank
-
-
-def _curve(series: Sampled, frequencies: Reals, real: bool) -> tuple[Curve, float]:
-    """The least-squares level and tones at these frequencies, and the variance that is left."""
-    centre, observed = (len(series.values) - 1) / 2, series.observed
-    values, k = series.values[observed], len(frequencies)
-    waves = np.exp(2j * np.pi * np.outer(np.flatnonzero(observed) - centre, frequencies))
-    design = np.column_stack(
-        [np.ones(len(values)), *((waves.real, -waves.imag) if real else (waves,))]
+    values = spectrum(size).values
+    rank = int((values > values[0] * windows.spread(size) + windows.floor(size)).sum())
+    while True:
+        values, _, vectors, _ = spectrum(rank + 1)
+        # A skew vector has a zero at frequency 0, which is the level, so it does not qualify.
+        usable = (vectors * vectors[::-1]).sum(axis=0) > 0 if real else np.ones(rank + 1, bool)
+        if rank % 2 == 0 or usable[0]:
+            break
+        rank += 1
+    frequencies = frequencies_of(np.roots(vectors[::-1, usable][:, 0].conj()), real)
+    level = float(values[usable][0])
+    return _Found(
+        spectrum(size), frequencies[frequencies != 0], rank, level, windows.floor(size), []
     )
-    solved = np.linalg.lstsq(design, values - values.mean(), rcond=1e-9)[0]
-    left = np.sum(abs(values - values.mean() - design @ solved) ** 2)
-    amplitudes = solved[1 : k + 1] + 1j * solved[k + 1 :] if real else solved[1:]
-    curve = Curve(centre, solved[:1] + values.mean(), frequencies, amplitudes, real)
-    return curve, float(left / max(len(values) - design.shape[1] - k, 1))
+
+
+def _is_coloured(
+    windows: Windows, spectrum: Callable[[int], Decomposition], size: int, colour: Colour
+) -> bool:
+    """Whether a longer matrix has more large eigenvalues than the tones and chance account for."""
+    longer = max(colour.longest(checking_order(size)), size)
+    while longer > size and windows.count(longer) < 4 * longer:
+        longer -= 1
+    values = spectrum(longer).values
+    return bool(values[-size] > _FITS * values[0] * windows.spread(longer) + windows.floor(longer))
+
+
+def _by_subspace(windows: Windows, size: int, tones: int | None, real: bool) -> _Found:
+    spectrum, ratio, floor = windows.of_any_order(size)
+    values = spectrum.values
+    each = 2 if real else 1
+    usual = np.median(values[: size - each * (tones or 0)])
+    asked, unasked = (
+        int((values > max(r * usual, 0) + floor).sum()) for r in (ratio**_ASKED_FOR, ratio)
+    )
+    standing_out = min(max(unasked, min(asked, each * (tones or 0))), size - 1)
+    rank, notes = signal_rank(values, standing_out, tones, real)
+    frequencies, rank = spectrum.tones(rank, standing_out, tones, real)
+    return _Found(
+        spectrum, frequencies, rank, max(float(values[: size - rank].mean()), 0), floor, notes
+    )
+
+
+def _curve(series: Sampled, frequencies: Reals) -> tuple[Curve, float]:
+    """The least-squares level and tones at these frequencies, and the variance that is left."""
+    regression, tones = Regression(series, 1), Tones.of(frequencies, Role.HELD)
+    solution = regression.solve(tones, regression.white)
+    # The normal equations lose digits where tones are close, and one correction wins them back.
+    rest = regression.without(frequencies, solution.amplitudes).solve(tones, regression.white)
+    coefficients = rest.coefficients.copy()
+    coefficients[regression.terms :] += solution.coefficients[regression.terms :]
+    variance = rest.squares * regression.parts / regression.freedom(tones, 0)
+    return regression.curve(
+        rest._replace(coefficients=coefficients)
+    ), variance * regression.scale**2

@@ -1,104 +1,162 @@
-"""Autoregressive noise: its estimate from residuals with gaps, and exact whitening."""
+"""The noise beside the tones: autoregressive on a grid, and decaying with time off one.
+
+Rows are [k, n], with a row for each of the real and imaginary parts of complex data.
+"""
 
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import linalg
+from scipy import fft, optimize
 
-from .._solvers.arrays import Reals
+from .._native import kernels
+from .._solvers.arrays import Flags, Reals
+from .._solvers.cholesky import Cholesky, Operation, Recurrence
+from .._solvers.reflections import terms_of
+
+_NEAREST_UNIT_ROOT = 1 - 1e-9  # the largest size of a reflection coefficient
+_FEWEST_PAIRS = 4  # a reflection coefficient is not estimated from fewer
+_PATIENCE = 12  # orders tried beyond twice the best so far, which is enough to reach a monthly lag
+_RESPONSE_POINTS = 2**14
 
 
-def burg(residuals: Reals, most: int, select: bool) -> Reals:
+def burg(rows: Reals, most: int, select: bool) -> Reals:
     """Reflection coefficients by Burg's method, on the stretches without NaN.
 
     With `select`, as many of the first `most` as BIC prefers.
     """
-    forward = backward = residuals
-    penalty = math.log(np.isfinite(residuals).sum())
-    gaps = bool(np.isnan(residuals).any())
-    reflections: list[float] = []
-    gain = best_gain = 0.0
-    best = 0
+    # Rows that are joined by a gap share no pair.
+    forward = np.concatenate([rows[0], *(np.r_[np.nan, row] for row in rows[1:])])
+    backward, penalty = forward.copy(), math.log(np.isfinite(forward).sum() or 1)
+    reflections, reflection = [], 0.0
+    gain, best_gain, best = 0.0, 0.0, 0
     for order in range(1, most + 1):
-        forward, backward = forward[1:], backward[:-1]
-        left, right = forward, backward
-        if gaps:
-            both = ~np.isnan(forward + backward)
-            left, right = forward[both], backward[both]
-        energy = left @ left + right @ right
-        if len(left) < 4 or energy == 0:
+        cross, energy, pairs = kernels.burg_step(forward, backward, reflection)
+        if pairs < _FEWEST_PAIRS or energy == 0:
             break
-        reflection = min(max(float(-2 * (left @ right) / energy), -1 + 1e-9), 1 - 1e-9)
+        reflection = min(max(-2 * cross / energy, -_NEAREST_UNIT_ROOT), _NEAREST_UNIT_ROOT)
         reflections.append(reflection)
-        gain -= len(left) * math.log1p(-(reflection**2)) + penalty
+        gain -= pairs * math.log1p(-(reflection**2)) + penalty
         if gain > best_gain or not select:
             best, best_gain = order, gain
-        elif order > 2 * best + 12:
+        elif order > 2 * best + _PATIENCE:
             break
-        forward, backward = forward + reflection * backward, backward + reflection * forward
+        forward, backward = forward[1:], backward[:-1]
     return np.array(reflections[:best])
 
 
-class Noise:
-    """Stationary AR noise of unit innovation variance, seen where `observed` is true.
+def largest_order(count: int, spare: int) -> int:
+    """R's customary 10 log10(N), but with six observations to spare for each term."""
+    return min(int(10 * math.log10(count)), spare // 6)
 
-    `whiten` is a linear map W with |W x|^2 = x' S^-1 x, where S is the covariance of the observed
-    samples: it fills the gaps with their conditional means and applies the exact AR filter.
+
+class Noise(ABC):
+    """Noise with covariance S, known up to scale, at the observed times.
+
+    `ar` is its AR polynomial at steps of one sample, with innovations of variance `innovation`.
     """
 
-    def __init__(self, reflections: Reals, observed: NDArray[np.bool_]) -> None:
-        self.order, self.observed = len(reflections), observed
-        self.ar = np.ones(1)
-        # Row j of the filter predicts sample j from the j before it, until the order is reached.
-        self._head = np.zeros((self.order, self.order))
-        variances = 1 / np.cumprod((1 - reflections**2)[::-1])[::-1]
-        for row, reflection in enumerate(reflections):
-            self._head[row, : row + 1] = self.ar[::-1] / math.sqrt(variances[row])
-            padded = np.append(self.ar, 0)
-            self.ar = padded + reflection * padded[::-1]
-        self.variance = float(variances[0]) if self.order else 1.0
-        self.log_det = float(np.log(variances).sum())
-        self._missing = np.flatnonzero(~observed)
-        if self.order and len(self._missing):
-            self._gap_factor = linalg.cholesky_banded(self._gap_precision(), lower=True)
-            self.log_det += 2 * float(np.log(self._gap_factor[0]).sum())
+    ar: Reals
+    innovation: float
+    variance: float
+    log_det: float
 
-    def _gap_precision(self) -> Reals:
-        """The rows and columns of the precision matrix at the gaps, in banded storage.
+    @property
+    def order(self) -> int:
+        return len(self.ar) - 1
 
-        The entries are those of Trench (1985), (3).
-        """
-        ar, order, missing, n = self.ar, self.order, self._missing, len(self.observed)
-        # partial[d, j] is the sum over i <= j of a_i a_(i+d).
-        partial = np.cumsum(linalg.hankel(np.append(ar, 0))[:, :-1] * ar, axis=1)
-        bands = np.zeros((min(order + 1, len(missing)), len(missing)))
-        for band in range(len(bands)):
-            early, late = missing[: len(missing) - band], missing[band:]
-            distance = np.minimum(late - early, order + 1)
-            ends = partial[distance, np.minimum(early, order)]
-            ends += partial[distance, np.minimum(n - 1 - late, order)]
-            bands[band, : len(early)] = ends - partial[distance, order]
-        return bands
+    @abstractmethod
+    def whiten(self, rows: Reals) -> Reals:
+        """A linear map W with |W x|^2 = x' S^-1 x. Gaps are not read, and become zero."""
 
-    def _filter(self, row: Reals) -> Reals:
-        filtered = np.convolve(row, self.ar)[: len(row)]
-        filtered[: self.order] = self._head @ row[: self.order]
-        return filtered
+    @abstractmethod
+    def solve(self, rows: Reals) -> Reals:
+        """S^-1 x, with zeros in the gaps."""
 
-    def transposed(self, row: Reals) -> Reals:
-        """The transposed filter; after `whiten` it gives S^-1 x, with zeros in the gaps."""
-        result = np.convolve(row[self.order :], self.ar[::-1])
-        result[: self.order] += row[: self.order] @ self._head
-        return result
+    @abstractmethod
+    def response(self, frequencies: Reals) -> Reals:
+        """The mean power that whitening leaves of a complex tone of amplitude 1."""
+
+
+class Autoregression(Noise):
+    """On a grid of n times, where `observed` is None if there are no gaps."""
+
+    def __init__(self, reflections: Reals, n: int, observed: Flags | None) -> None:
+        self._gaps = np.empty(0, int) if observed is None else np.flatnonzero(~observed)
+        self._factor, self.log_det, self.innovation = None, 0.0, 1.0
+        # Rounding can take roots that are next to the unit circle across it; then fewer must do.
+        while len(reflections) and self._factor is None:
+            recurrence = Recurrence.in_search(np.r_[1, terms_of(reflections.tolist())], np.ones(1))
+            factor = recurrence and Cholesky(recurrence, n, observed)
+            if factor and factor.failed_at is None:
+                self._factor, self.log_det = factor, factor.log_det
+            else:
+                reflections = reflections[:-1]
+        self.ar = np.r_[1.0, terms_of(reflections.tolist())]
+        self.variance = float(1 / np.prod(1 - reflections**2))
+
+    def _apply(self, operation: Operation, rows: Reals) -> Reals:
+        if self._factor is None and not len(self._gaps):
+            return rows
+        found = rows.copy() if self._factor is None else self._factor.apply(operation, rows)
+        found[:, self._gaps] = 0
+        return found
 
     def whiten(self, rows: Reals) -> Reals:
-        """Overwrites `rows` [k, n] with their whitened forms."""
-        rows[:, self._missing] = 0
-        for row in rows if self.order else ():
-            if len(self._missing):
-                pull = self.transposed(self._filter(row))[self._missing]
-                factor = (self._gap_factor, True)
-                row[self._missing] = -linalg.cho_solve_banded(factor, pull, check_finite=False)
-            row[:] = self._filter(row)
-        return rows
+        return self._apply("whiten", rows)
+
+    def solve(self, rows: Reals) -> Reals:
+        return self._apply("solve", rows)
+
+    def response(self, frequencies: Reals) -> Reals:
+        if len(frequencies) < _RESPONSE_POINTS:
+            return np.asarray(abs(np.polyval(self.ar, np.exp(2j * np.pi * frequencies))) ** 2)
+        gains = abs(fft.rfft(self.ar, 4 * _RESPONSE_POINTS)) ** 2
+        return np.interp(abs(frequencies), fft.rfftfreq(4 * _RESPONSE_POINTS), gains)
+
+
+class Decay(Noise):
+    """Unit variance, and the correlation exp(-rate * the time apart), at any ascending times."""
+
+    _STEPS = 64  # quantiles of the steps that stand for all of them in `response`
+    _POINTS = 512
+
+    def __init__(self, rate: float, steps: Reals) -> None:
+        self._rate, self._steps = rate, steps
+        self._kept, lost = np.exp(-rate * steps), -np.expm1(-2 * rate * steps)
+        self._deviations, self.log_det = np.sqrt(lost), float(np.log(lost).sum())
+        self.ar, self.innovation = np.array([1, -math.exp(-rate)]), -math.expm1(-2 * rate)
+        self.variance = 1.0
+
+    @classmethod
+    def fitted(cls, rows: Reals, steps: Reals) -> "tuple[Decay, float]":
+        """By maximum likelihood; and by how much its deviance is under that of white noise."""
+
+        def deviance(log_rate: float) -> float:
+            noise = cls(math.exp(log_rate), steps)
+            return float(
+                rows.size * np.log(np.sum(noise.whiten(rows) ** 2)) + len(rows) * noise.log_det
+            )
+
+        # From a decay as slow as the record is long, to one that is over within the short steps.
+        ends = -math.log(steps.sum()), math.log(10 / np.quantile(steps, 0.05))
+        best = optimize.minimize_scalar(deviance, bounds=ends, options={"xatol": 0.02})
+        return cls(math.exp(best.x), steps), rows.size * math.log(np.sum(rows**2)) - best.fun
+
+    def whiten(self, rows: Reals) -> Reals:
+        white = rows.copy()
+        white[:, 1:] = (rows[:, 1:] - self._kept * rows[:, :-1]) / self._deviations
+        return white
+
+    def solve(self, rows: Reals) -> Reals:
+        solved = self.whiten(rows)
+        solved[:, 1:] /= self._deviations
+        solved[:, :-1] -= self._kept * solved[:, 1:]
+        return solved
+
+    def response(self, frequencies: Reals) -> Reals:
+        steps = np.quantile(self._steps, (np.arange(self._STEPS) + 0.5) / self._STEPS)
+        kept, top = np.exp(-self._rate * steps), abs(frequencies).max(initial=0)
+        coarse = top * np.linspace(0, 1, self._POINTS) ** 2  # it changes fastest near zero
+        gains = abs(1 - kept * np.exp(2j * np.pi * np.outer(coarse, steps))) ** 2 / (1 - kept**2)
+        return np.interp(abs(frequencies), coarse, gains.mean(axis=1))

@@ -1,65 +1,136 @@
-"""The picture of a Harmonics result."""
+"""The panels of the picture of a Harmonics result. Each function returns one, ready to draw."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import fft
 
+from .._matrices.generator import RationalGenerator
 from .._plotting import axes_for, outline
+from .._solvers.arrays import Reals
 from .._times.series import Sampled
-from .regression import Curve
+from .curve import Curve
+from .periodogram import Frequencies
 
-if TYPE_CHECKING:
-    from .result import Harmonics
+Panel = Callable[[Any], None]
+_CROWDED = 0.03  # if the strongest cycle is under this share of the axis, the axis is logarithmic
+_SHOWN_EIGENVALUES = 60
 
 
-def draw(result: "Harmonics", series: Sampled, curve: Curve, fig: Any, ax: Any) -> Any:
-    axes = axes_for(fig, ax, (2, 1), (8, 6))
-    _periodogram(axes[0], result, series, curve)
-    if len(axes) > 1:
-        _fit(axes[1], series, curve)
+class Scale(NamedTuple):
+    """From cycles a sample to the caller's frequencies, and what those are cycles of."""
+
+    rate: float
+    unit: str
+
+    def label(self, ax: Any, frequencies: Reals, strongest: float) -> None:
+        ax.set_xlabel(f"frequency (cycles per {self.unit})")
+        if frequencies[0] >= 0 and 0 < strongest < _CROWDED * frequencies[-1] * self.rate:
+            ax.set_xscale("log")
+
+    def shown(self, values: Reals) -> Any:
+        """A thinned curve that keeps its detail at the low end of a logarithmic axis too."""
+        return np.union1d(outline(values), outline(values[: len(values) // 100], 200))
+
+
+def draw(panels: list[Panel], fig: Any, ax: Any) -> Any:
+    wide = len(panels) > 2
+    axes = axes_for(fig, ax, (2, 1 + wide), (12, 7) if wide else (8, 6), by_columns=True)
+    for panel, each in zip(panels, axes, strict=False):
+        panel(each)
     return axes[0].figure
 
 
-def _periodogram(ax: Any, result: "Harmonics", series: Sampled, curve: Curve) -> None:
-    positions = np.arange(len(series.values), dtype=float)
-    trend = curve._replace(frequencies=curve.frequencies[:0], amplitudes=curve.amplitudes[:0])
-    values, count = np.nan_to_num(series.values - trend(positions)), series.observed.sum()
-    length = fft.next_fast_len(max(2 * len(values), 1024))
-    if curve.real:
-        frequencies, transform = fft.rfftfreq(length)[1:], fft.rfft(values, length)[1:]
-    else:
-        frequencies, transform = fft.fftshift([fft.fftfreq(length), fft.fft(values, length)], 1)
-    frequencies, power = frequencies.real, abs(transform) ** 2 / count
-    shown, rate, frame = outline(power), result._rate, result.frame
-    ax.semilogy(frequencies[shown] * rate, power[shown], color="0.6", lw=0.7, label="periodogram")
-    noise = np.full(len(shown), result.noise_variance)
-    if result.noise_model is not None:
-        noise = result.noise_model.spectral_density(frequencies[shown]).to_numpy()
-    ax.plot(frequencies[shown] * rate, noise, color="C0", label="noise")
-    # The height that a tone of this power gives the periodogram.
-    heights = count * frame["power"] ** 2 / frame["amplitude"] ** 2
-    ax.plot(frame["frequency"], heights, "v", color="C3", label="tones")
-    ax.set_ylim(bottom=max(np.quantile(power, 0.02) / 3, power.max() * 1e-14))
-    ax.set(xlabel=f"frequency (cycles per {result._unit})", ylabel="power", title=result._method)
-    ax.legend(loc="upper right", ncols=3)
+def periodogram(
+    series: Sampled,
+    curve: Curve,
+    cycles: pd.DataFrame,
+    noise: RationalGenerator | float,
+    scale: Scale,
+    title: str,
+) -> Panel:
+    def panel(ax: Any) -> None:
+        values = np.nan_to_num(series.values - curve.trend_alone()(series.positions))
+        count = int(series.observed.sum())
+        grid = Frequencies(len(values), count, series.uneven, curve.real)
+        first = int(curve.real) * round(grid.bin / grid.spacing / 2)
+        frequencies = grid.points[first:]
+        power = grid.periodogram(np.array([values.real, values.imag])).power[first:]
+        shown = scale.shown(power)
+        points = frequencies[shown]
+        ax.semilogy(points * scale.rate, power[shown], color="0.6", lw=0.7, label="periodogram")
+        if isinstance(noise, float):
+            ax.plot(points * scale.rate, np.full(len(points), noise), color="C0", label="noise")
+        elif series.uneven is None:
+            ax.plot(points * scale.rate, noise.spectral_density(points), color="C0", label="noise")
+        peaks, tones = (cycles[cycles["kind"] == kind] for kind in ("resonance", "tone"))
+        for place, (centre, width) in enumerate(
+            zip(peaks["frequency"], peaks["width"], strict=True)
+        ):
+            style = {"color": "C1", "alpha": 0.4, "label": None if place else "resonances"}
+            ax.axvspan(centre - width / 2, centre + width / 2, **style)
+        # The height that a tone of this power gives the periodogram.
+        tones = tones.sort_values("frequency")
+        heights = count * tones["power"] / (2 if curve.real else 1)
+        ax.plot(tones["frequency"], heights, "v", color="C3", label="tones" if len(tones) else None)
+        top = max(power.max(), heights.to_numpy().max(initial=0))
+        bottom = max(np.quantile(power, 0.02) / 3, top * 1e-14)
+        ax.set(ylim=(bottom, top * (top / bottom) ** 0.2), ylabel="power")
+        ax.set_title(title, fontsize="medium")
+        scale.label(ax, frequencies, cycles["frequency"].iloc[0] if len(cycles) else 0)
+        ax.legend(loc="upper right", ncols=4, fontsize="small")
+
+    return panel
 
 
-def _fit(ax: Any, series: Sampled, curve: Curve) -> None:
-    times = series.every_label()
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    elif isinstance(times, pd.TimedeltaIndex):
-        times = times.total_seconds()
-        ax.set_xlabel("seconds")
-    data, fitted = series.values.real, curve(np.arange(len(times), dtype=float)).real
-    for values, style in (
-        (data, {"color": "0.6", "label": "data"}),
-        (fitted, {"color": "C3", "label": "fit"}),
-    ):
-        shown = outline(values)
-        ax.plot(times[shown], values[shown], lw=0.8, **style)
-    label = "x" if series.name is None else str(series.name).replace("$", r"\$")
-    ax.set_ylabel(label if curve.real else f"real part of {label}")
-    ax.legend(loc="upper left", ncols=2)
+def fit(series: Sampled, curve: Curve) -> Panel:
+    def panel(ax: Any) -> None:
+        times = series.every_label()
+        if isinstance(times, pd.PeriodIndex):
+            times = (
+                pd.Index(times.year + (times.day_of_year - 1) / 365.25)
+                if times[0].year < 1678
+                else times.to_timestamp()
+            )
+        elif isinstance(times, pd.TimedeltaIndex):
+            times = times.total_seconds()
+            ax.set_xlabel("seconds")
+        style = {"lw": 0.8} if series.uneven is None else {"ls": "", "marker": ".", "ms": 4}
+        for values, color, label in (
+            (series.values, "0.6", "data"),
+            (curve(series.positions), "C3", "fit"),
+        ):
+            shown = outline(values.real)
+            ax.plot(times[shown], values.real[shown], color=color, label=label, **style)
+        label = "x" if series.name is None else str(series.name).replace("$", r"\$")
+        ax.set_ylabel(label if curve.real else f"real part of {label}")
+        ax.legend(loc="upper left", ncols=2, fontsize="small")
+
+    return panel
+
+
+def eigenvalues(values: Reals, rank: int) -> Panel:
+    def panel(ax: Any) -> None:
+        falling = np.maximum(values[::-1], values[-1] * 1e-17)
+        places = np.arange(1, len(values) + 1)
+        ax.semilogy(places[rank:], falling[rank:], ".", color="0.5", label="noise subspace")
+        ax.semilogy(places[:rank], falling[:rank], "o", color="C3", label="tones")
+        if len(values) > _SHOWN_EIGENVALUES:
+            ax.set_xscale("log")
+        ax.set(xlabel="place from the largest", ylabel="eigenvalue")
+        ax.legend(loc="upper right", fontsize="small")
+
+    return panel
+
+
+def pseudospectrum(frequencies: Reals, values: Reals, tones: Reals, scale: Scale) -> Panel:
+    def panel(ax: Any) -> None:
+        shown = scale.shown(values)
+        ax.semilogy(frequencies[shown] * scale.rate, values[shown], color="C0", lw=0.9)
+        for frequency in tones:
+            ax.axvline(frequency, color="C3", lw=0.7, ls=":")
+        scale.label(ax, frequencies, tones.max(initial=0))
+        ax.set_ylabel("pseudospectrum")
+
+    return panel

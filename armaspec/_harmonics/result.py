@@ -1,6 +1,7 @@
 """Harmonics: the tones that an estimator found, with their units."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,17 +10,19 @@ import pandas as pd
 from .. import _checks
 from .._matrices.generator import RationalGenerator
 from .._public import Public
-from .._solvers.arrays import Reals
+from .._solvers.arrays import Flags, Reals
 from .._summary import Summary
 from .._times.containers import as_index
 from .._times.grid import Grid, period_columns
 from .._times.series import Sampled
-from .regression import Curve, dimensions
+from . import plots
+from .curve import Curve, dimensions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_TONES = 500
+_SHOWN_RESONANCES = 5
 
 
 def check_rate(fs: Any, series: Sampled | None = None) -> float:
@@ -52,9 +55,16 @@ class Harmonics(metaclass=Public):
         From `fit_harmonics`, the AR model of that noise.
     units : str
         The units of frequency and period, in words.
+    eigenvalues : DataFrame or None
+        From Pisarenko's method, the spectrum that it used, laid out as `eigenvalues` gives one.
     notes : tuple of str
         What to know before trusting the rows.
     """
+
+    # Pickles of release 0.1.0 have none of these.
+    eigenvalues: pd.DataFrame | None = None
+    _pseudospectrum: tuple[Reals, Reals] | None = None
+    _resonances: Sequence[tuple[float, float, float]] = ()
 
     def __init__(
         self,
@@ -69,7 +79,16 @@ class Harmonics(metaclass=Public):
         data: tuple[Sampled, Curve] | None = None,
         errors: tuple[Reals, Reals] | None = None,
         noise_model: RationalGenerator | None = None,
+        fixed: Flags | None = None,
+        resonances: Sequence[tuple[float, float, float]] = (),
+        subspace: tuple[pd.DataFrame, Reals, Reals] | None = None,
     ) -> None:
+        """`resonances` are each a frequency, a power and a width. `subspace` holds Pisarenko's
+        eigenvalues, and the frequencies and values of his pseudospectrum.
+        """
+        self._resonances = list(resonances)
+        if subspace:
+            self.eigenvalues, self._pseudospectrum = subspace[0], subspace[1:]
         self.noise_variance, self.noise_model = float(noise_variance), noise_model
         self.notes = (*notes, *(data[0].notes if data else ()))
         self._method, self._data, self._frequencies = method, data, frequencies
@@ -79,11 +98,8 @@ class Harmonics(metaclass=Public):
         if fs is not None:
             self.units = f"frequency in cycles per unit of time, period in that unit (fs = {fs:g})"
 
-        with np.errstate(divide="ignore"):
-            periods = 1 / abs(frequencies)
-        columns: dict[str, Any] = {"frequency": frequencies * rate, "period": periods / rate}
+        columns = self._period_columns(frequencies)
         if data and data[0].has_index:
-            columns |= period_columns(periods, data[0].grid)
             self.units += f"; a sample is {data[0].step_in_words()}"
         columns |= {"amplitude": amplitudes, "power": amplitudes**2 / dimensions(frequencies, real)}
         if data:
@@ -91,9 +107,63 @@ class Harmonics(metaclass=Public):
             columns["phase"] = np.angle(data[1].amplitudes * at_start)
         if errors:
             columns |= {"frequency_se": errors[0] * rate, "amplitude_se": errors[1]}
+        if fixed is not None:
+            columns["fixed"] = fixed
         frame = pd.DataFrame(columns).sort_values("frequency", ignore_index=True)
         self.frame = frame.rename_axis("tone")
         self.frame.attrs["units"] = self.units
+
+    @cached_property
+    def cycles(self) -> pd.DataFrame:
+        """The tones and the noise's resonances together, by falling `power`.
+
+        `kind` is "tone" or "resonance". `width` is that of the band of frequencies which holds the
+        middle half of a resonance's power, and `share` is the power over the series' variance.
+        """
+        frequencies, powers, widths = np.reshape(self._resonances, (-1, 3)).T
+        peaks = self._period_columns(frequencies) | {
+            "power": powers,
+            "kind": "resonance",
+            "width": widths * self._rate,
+        }
+        tones = self.frame.assign(kind="tone", width=0.0)[list(peaks)]
+        frame = (
+            pd.concat([tones, pd.DataFrame(peaks)])
+            if len(tones) and len(powers)
+            else pd.DataFrame(peaks)
+            if len(powers)
+            else tones
+        )
+        frame = frame.sort_values("power", ascending=False, kind="stable", ignore_index=True)
+        frame = frame.assign(share=frame["power"] / self._variances[0]).rename_axis("cycle")
+        frame.attrs["units"] = self.units
+        return frame
+
+    @property
+    def explained_variance(self) -> float:
+        """The share of the variance about the trend that the tones explain."""
+        total, left = self._variances
+        return 1 - left / total if len(self.frame) else 0.0
+
+    @cached_property
+    def _variances(self) -> tuple[float, float]:
+        """About the trend, and about the trend and the tones."""
+        if self._data is None:
+            return float(self.frame["power"].sum()) + self.noise_variance, self.noise_variance
+        series, curve = self._data
+        curves = (curve.trend_alone(), curve)
+        total, left = (
+            np.nanmean(abs(series.values - each(series.positions)) ** 2) for each in curves
+        )
+        return float(total) or 1.0, float(left)
+
+    def _period_columns(self, frequencies: Reals) -> dict[str, Any]:
+        with np.errstate(divide="ignore"):
+            periods = 1 / abs(frequencies)
+        columns = {"frequency": frequencies * self._rate, "period": periods / self._rate}
+        series = self._data[0] if self._data else None
+        labelled = series and (series.has_index or series.grid.seconds)
+        return columns | period_columns(periods, series.grid if series and labelled else None)
 
     def __getstate__(self) -> dict[str, Any]:
         if self._data is None:
@@ -148,23 +218,57 @@ class Harmonics(metaclass=Public):
         return pd.Series(curve(positions), index, name=series.name)
 
     def plot(self, fig: "Figure | None" = None, *, ax: Any = None) -> "Figure":
-        """Draw the tones over the periodogram, and the fit over the data.
+        """Draw the cycles over the periodogram, and the fit over the data.
 
-        Pass a figure to draw in, or as `ax` two axes, or one for the periodogram alone. Needs
+        Pisarenko's method adds its eigenvalues and its pseudospectrum, which are all that a
+        covariance has. Pass a figure to draw in, or as `ax` axes for the first panels. Needs
         matplotlib.
         """
-        from .plots import draw
+        panels: list[plots.Panel] = []
+        scale = plots.Scale(self._rate, self._unit)
+        if self._data:
+            noise = self.noise_model or self.noise_variance
+            title = f"{self._method}\nTones explain {self.explained_variance:.0%} of the variance"
+            if len(self._resonances):
+                wandering = self.cycles["share"][self.cycles["kind"] == "resonance"].sum()
+                title += f", and resonances hold {wandering:.0%}"
+            panels += [
+                plots.periodogram(*self._data, self.cycles, noise, scale, title),
+                plots.fit(*self._data),
+            ]
+        if self.eigenvalues is not None and self._pseudospectrum:
+            panels += [
+                plots.eigenvalues(self.eigenvalues["eigenvalue"].to_numpy(), self._signal_rank),
+                plots.pseudospectrum(
+                    *self._pseudospectrum, self.frame["frequency"].to_numpy(), scale
+                ),
+            ]
+        if not panels:
+            self._fitted("plot")
+        return plots.draw(panels, fig, ax)
 
-        return draw(self, *self._fitted("plot"), fig, ax)
+    @property
+    def _signal_rank(self) -> int:
+        return round((self.frame["amplitude"] ** 2 / self.frame["power"]).sum())
 
     def _summary(self) -> Summary:
-        count = len(self.frame)
+        count, peaks = len(self.frame), self.cycles[self.cycles["kind"] == "resonance"]
+        title = f"{self._method}: {count or 'no'} tone{'s' * (count != 1)}"
         noise = f"Noise variance: {self.noise_variance:.6g}"
         if self.noise_model is not None:
             order = len(self.noise_model.a) - 1
             noise += f", AR({order})" if order else ", white"
-        title = f"{self._method}: {count or 'no'} tone{'s' * (count != 1)}"
-        return Summary(title, [self.frame, [f"Units: {self.units}", noise, *self.notes]])
+        shares = [f"The tones explain {self.explained_variance:.1%} of the variance."] * bool(count)
+        if len(peaks):
+            title += f", {len(peaks)} resonance{'s' * (len(peaks) != 1)}"
+            shares.append(
+                f"Resonances, or cycles whose phase wanders, hold {peaks['share'].sum():.1%} "
+                "of the variance."
+                + " The weaker ones are in .cycles."
+                * (len(peaks) > _SHOWN_RESONANCES)
+            )
+        text = [f"Units: {self.units}", *shares, noise, *self.notes]
+        return Summary(title, [self.frame, peaks.head(_SHOWN_RESONANCES), text])
 
     def __repr__(self) -> str:
         return self._summary().as_text()

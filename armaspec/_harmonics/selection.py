@@ -1,171 +1,165 @@
-"""Chooses the tones and the AR order together, adding one tone at a time."""
+"""Which tones a series has: the strong lines by their power, and the weak ones by their evidence.
 
-import math
-from collections.abc import Iterable, Iterator
+Asked for a number of tones, it finds all the cycles that it can, and keeps the most prominent.
+"""
 
 import numpy as np
-from scipy import fft
 
-from .._solvers.arrays import Reals
-from .noise import Noise, burg
-from .regression import NYQUIST, Regression, Solution
+from .._solvers.arrays import Flags, Reals
+from .clusters import unsound_clusters
+from .curve import NYQUIST
+from .lines import FEW_CYCLES, ROUGH, is_steady, strong_lines
+from .regression import Role, Solution, Tones
+from .resonances import resonances
+from .search import Search
 
-_PLAIN = 1
-_ROUGH, _FINE = 0.2, 1e-3  # in standard errors: for comparing models, and for the answer
+_SPARE_TONES = 3  # sought beyond those asked for, since they are not found in order of power
+_ROUNDS = 4  # of mending clusters and searching on
+# In Fourier bins: the band around a cluster or a line that is mended, and how much further is then
+# closed to the search.
+_OWN_BINS, _CLOSED_BINS = 0.6, 2.5
+# A peak whose frequency is this many times its width competes with the tones by its power. A
+# broader one, or a peak of red noise, has a high periodogram by chance, and needs so many times
+# as much.
+_SHARP, _HANDICAP = 10, 3
+_OBSERVATIONS_A_TONE = 6
 
 
-class Selection:
-    """A model's score is -2 log(likelihood), plus about log N + 2 for each AR term and
-    2 log N + 9 for each tone, whose frequency is the best of about N tries.
+def select(search: Search, given: Tones, count: int, choose: bool, floor: float) -> Solution:
+    """`count` tones beside the fixed ones; with `choose`, at most that."""
+    regression = search.regression
+    room = (regression.freedom(given, 3 * (search.ar_order or 0)) - 2) // _OBSERVATIONS_A_TONE
+    most = max(min(count + (0 if choose else _SPARE_TONES), room), given.sought)
+    if count == given.sought:
+        return search.settle(given, regression.white)
+    lines = strong_lines(regression, given, most, floor)
+    found = _sound(search, search.with_own_noise(lines), lines.tones, most, choose=True)
+    if choose:
+        return found
+    kept = _most_prominent(search, found, count)
+    if kept.tones.sought == count or search.exact(kept):
+        return kept
+    search.closed.clear()  # a line that wanders may now stand as a tone
+    return _with_high_peaks(
+        search, _sound(search, kept, kept.tones, count, choose=False), kept.tones.size
+    )
 
-    Less than `floor` of the variance, left over, counts as nothing.
+
+def _sound(search: Search, start: Solution, known: Tones, count: int, choose: bool) -> Solution:
+    """Grows the solution, and takes back what the data do not bear out.
+
+    The strong lines among the `known` tones are put back, and held, wherever they are lost.
     """
+    regression, solution = search.regression, start
+    lines = known.frequencies[(known.roles == Role.LINE) | (known.roles == Role.HELD)]
+    for _ in range(_ROUNDS):
+        solution = search.grow(solution, count, choose)
+        if search.exact(solution):
+            break
+        frequencies, reach = solution.frequencies, _OWN_BINS * regression.bin
+        clusters = unsound_clusters(regression, solution, choose and search.ar_order is None)
+        bands = [
+            (frequencies[each].min() - reach, frequencies[each].max() + reach) for each in clusters
+        ]
+        lost = [line for line in lines if abs(frequencies - line).min(initial=1) > reach]
+        bands += [(line - reach, line + reach) for line in lost]
+        if not bands:
+            break
+        tones = _mended(search, solution.tones, bands, lines, choose)
+        # A line that is put back may have to take the place of the last tone found.
+        while tones.sought > count and Role.FREE in tones.roles:
+            tones = tones.without(np.flatnonzero(tones.roles == Role.FREE)[-1])
+        solution = search.settle(tones, regression.white)
+    return solution
 
-    def __init__(self, regression: Regression, ar_order: int | None, floor: float) -> None:
-        self._regression, self._ar_order = regression, ar_order
-        self._count = regression.count
-        self._floor = floor * float(np.nansum(regression.values**2))
-        self._log_count = math.log(self._count)
-        # The last term, set by simulation, keeps false tones rare in series under 100 samples.
-        self._tone_penalty = 2 * self._log_count + 6 + (135 / max(self._count, 35)) ** 2
 
-    def freedom(self, solution: Solution) -> int:
-        used = self._regression.terms + 3 * len(solution.frequencies) + solution.noise.order
-        return max(self._count - used, 1)
+def _mended(
+    search: Search, tones: Tones, bands: list[tuple[float, float]], lines: Reals, choose: bool
+) -> Tones:
+    """Each band with the strong lines that it had; else with the one line that it stands for."""
+    width = search.regression.bin
+    lows, highs = np.array(bands).T
 
-    def exact(self, solution: Solution) -> bool:
-        return solution.squares * solution.noise.variance <= self._floor
+    def inside(frequencies: Reals) -> Flags:
+        return np.asarray((lows <= frequencies[:, None]) & (frequencies[:, None] <= highs))
 
-    def _score(self, solution: Solution) -> float:
-        tones, noise = len(solution.frequencies), solution.noise
-        # Dividing by the degrees of freedom stops short series from being overfitted.
-        variance = max(solution.squares, self._floor, 1e-300) / self.freedom(solution)
-        fit = self._count * math.log(variance) + noise.log_det
-        fixed = 5 * (NYQUIST in solution.frequencies)  # that tone has no frequency or phase to fit
-        return fit + noise.order * (self._log_count + 1) + tones * self._tone_penalty - fixed
+    strays = (tones.roles == Role.LINE) & (
+        abs(tones.frequencies[:, None] - lines).min(axis=1, initial=1) > _OWN_BINS * width
+    )
+    dropped = (inside(tones.frequencies).any(axis=1) & (tones.roles <= Role.HELD)) | strays
+    kept = tones.take(~dropped).plus(Tones.of(lines[inside(lines).any(axis=1)], Role.HELD))
+    for place, (low, high) in enumerate(bands):
+        if not inside(kept.frequencies)[:, place].any():
+            kept = _with_line(search, kept, (low, high), wanted=not choose)
+        search.closed.append((low - _CLOSED_BINS * width, high + _CLOSED_BINS * width))
+    return kept
 
-    def _noise(self, solution: Solution, most: int | None = None) -> Noise:
-        regression = self._regression
-        residuals = regression.residuals(solution)
-        if np.nansum(residuals**2) <= self._floor:
-            return regression.white
-        spare = self._count - regression.terms - 3 * len(solution.frequencies)
-        limit = min(int(10 * math.log10(self._count)), spare // 6)
-        limit = limit if self._ar_order is None else self._ar_order
-        reflections = burg(
-            residuals, limit if most is None else min(limit, most), self._ar_order is None
+
+def _with_line(search: Search, tones: Tones, band: tuple[float, float], wanted: bool) -> Tones:
+    """With the highest peak of the band added, if it is `wanted` or nearly steady."""
+    regression = search.regression
+    before = regression.solve(tones, regression.white)
+    peak = regression.periodogram(before).peak(
+        [(-regression.bin / 2, regression.bin / 2)], regression.frequencies.between(*band)
+    )[0]
+    at_nyquist = regression.has_nyquist and peak > NYQUIST - regression.bin / 2
+    more = tones.plus(Tones.of([NYQUIST if at_nyquist else peak], Role.HELD))
+    if not regression.admissible(more.frequencies, np.arange(more.size) == tones.size):
+        return tones
+    if abs(peak) < regression.bin:  # left to move, it would cancel against the trend again
+        return more._replace(roles=np.append(tones.roles, Role.SLOW))
+    last = np.arange(more.size) == tones.size
+    fitted = regression.fit(more, regression.white, ROUGH, moving=last)
+    return fitted.tones if wanted or is_steady(regression, fitted, last) else tones
+
+
+def _most_prominent(search: Search, found: Solution, count: int) -> Solution:
+    """At most `count` of the tones and the resonances, each of those as its highest sinusoid."""
+    regression, tones = search.regression, found.tones
+    held = (tones.roles == Role.HELD).any()
+    plain = regression.solve(tones, regression.white) if held else found
+    heights = regression.heights(plain.amplitudes)
+    heights[abs(tones.frequencies) < FEW_CYCLES * regression.bin] /= _HANDICAP
+    heights[tones.roles >= Role.START] = np.inf
+    heights[(tones.frequencies == NYQUIST) & regression.has_nyquist] *= 2
+    for peak in [] if search.exact(found) else resonances(regression, plain):
+        reach = peak.width + regression.bin
+        within = regression.frequencies.between(peak.frequency - reach, peak.frequency + reach)
+        taken = [(each - regression.bin, each + regression.bin) for each in (*tones.frequencies, 0)]
+        frequency, height = regression.periodogram(plain).peak(taken, within)
+        if regression.has_nyquist and frequency > NYQUIST - regression.bin / 2:
+            frequency = NYQUIST
+        if height:
+            tones = tones.plus(Tones.of([frequency], Role.HELD))
+            sharp = abs(peak.frequency) >= _SHARP * peak.width
+            heights = np.append(heights, height / (1 if sharp else _HANDICAP))
+    best = np.sort(np.argsort(-heights, kind="stable")[: count + tones.size - tones.sought])
+    if np.array_equal(best, np.arange(found.tones.size)):
+        return found
+    return search.settle(tones.take(best), regression.white)
+
+
+def _with_high_peaks(search: Search, solution: Solution, trusted: int) -> Solution:
+    """Tones that only make up the number give way to peaks with far more power."""
+    regression = search.regression
+    for _ in range(solution.tones.size - trusted):
+        free = np.flatnonzero(solution.tones.roles == Role.FREE)
+        if not len(free) or search.exact(solution):
+            break
+        heights = regression.heights(solution.amplitudes[free])
+        taken = [
+            (each - regression.bin, each + regression.bin)
+            for each in (*solution.frequencies, 0, NYQUIST)
+        ]
+        frequency, height = regression.periodogram(solution).peak(search.closed + taken)
+        if height < _HANDICAP * heights.min():
+            break
+        tones = solution.tones.without(free[heights.argmin()]).plus(
+            Tones.of([frequency], Role.HELD)
         )
-        try:
-            return Noise(reflections, regression.observed)
-        except np.linalg.LinAlgError:  # so near a unit root that a long gap cannot be bridged
-            return Noise(np.clip(reflections[:1], -0.9999, 0.9999), regression.observed)
-
-    def _settle(
-        self, frequencies: Reals, noise: Noise, most: int | None = None, precision: float = _ROUGH
-    ) -> Solution:
-        """Fits the tones and the noise, of order at most `most`, in turn."""
-        regression = self._regression
-        solution = regression.refine(regression.solve(frequencies, noise), precision)
-        for _ in range(3):
-            noise, before = self._noise(solution, most), solution.noise
-            same_order = noise.order == before.order
-            if same_order and abs(noise.ar - before.ar).max() ** 2 * self._count < precision**2:
-                break
-            solution = regression.refine(regression.solve(solution.frequencies, noise), precision)
-        return solution
-
-    def _peak(self, row: Reals, weights: Noise, taken: Reals) -> float:
-        """Where a new tone would explain most, given S^-1 times the residuals."""
-        n = self._regression.n
-        length = 2 * fft.next_fast_len((4 if n < 50_000 else 1) * n, real=True)
-        power = abs(fft.rfft(row, length)) ** 2
-        if weights.order:
-            power /= abs(fft.rfft(weights.ar, length)) ** 2 + 1e-300
-        radius = 0.25 * length / n
-        for centre in np.append(taken, 0) * length:
-            power[max(math.ceil(centre - radius), 0) : math.floor(centre + radius) + 1] = -1
-        return int(power.argmax()) / length
-
-    def _starts(self, solution: Solution, raw: bool) -> Iterator[Reals]:
-        """Sets of one more frequency, from the whitened periodogram and perhaps the `raw` one."""
-        regression, taken, noise = self._regression, solution.frequencies, solution.noise
-        width = 1 / regression.n
-        peaks = [self._peak(noise.transposed(solution.whitened), noise, taken)]
-        if raw and noise.order:
-            peak = self._peak(
-                np.nan_to_num(regression.residuals(solution)), regression.white, taken
-            )
-            peaks += [peak] * (abs(peak - peaks[0]) > width / 2)
-        split: set[int] = set()
-        for peak in peaks:
-            yield np.append(taken, min(peak, NYQUIST - width / 4))
-            if peak > NYQUIST - width:
-                yield np.append(taken, NYQUIST)
-            # Two tones within a bin are first fitted as one, which leaves a peak beside it.
-            split.update(np.flatnonzero(abs(taken - peak) < 3 * width).tolist())
-        for index in sorted(split):
-            yield np.append(np.delete(taken, index), taken[index] + np.array([-0.25, 0.25]) * width)
-
-    def _grow(self, solution: Solution, most: int | None = None) -> Solution | None:
-        starts = filter(self._regression.admissible, self._starts(solution, raw=most is not None))
-        return self._best(self._settle(start, solution.noise, most) for start in starts)
-
-    def _best(self, solutions: Iterable[Solution | None]) -> Solution | None:
-        return min((one for one in solutions if one is not None), key=self._score, default=None)
-
-    def _weakest(self, solution: Solution) -> int:
-        amplitudes = abs(self._regression.curve(solution).amplitudes)
-        response = np.polyval(solution.noise.ar, np.exp(2j * np.pi * solution.frequencies))
-        return int((amplitudes * abs(response)).argmin())
-
-    def run(self, start: Reals, tones: int, choose: bool) -> Solution:
-        """Grows from the `start` frequencies to `tones`; with `choose`, to at most that.
-
-        A rich AR model passes tones off as resonances, and a poor one resonances as tones. So a
-        `plain` fit with AR(1) noise grows beside the `rich` one, and offers it its frequencies.
-        """
-        plain = self._settle(start, self._regression.white, _PLAIN)
-        best = rich = offered = self._settle(plain.frequencies, plain.noise)
-        short, plain_gains = self._count < 20_000, False
-        while len(rich.frequencies) < tones and not self.exact(rich):
-            # While noise stands in for tones not yet fitted, the next few may seem not to pay.
-            ahead = len(rich.frequencies) - len(best.frequencies)
-            if choose and ahead >= (3 if short else 2) and not (short and plain_gains):
-                break
-            candidates = [] if self._alike(plain, rich) else [self._grow(rich)]
-            longer = self._grow(plain, _PLAIN)
-            plain_gains = longer is not None and self._score(longer) < self._score(plain)
-            if longer is not None:
-                plain, offered = longer, self._settle(longer.frequencies, longer.noise)
-                candidates.append(offered)
-            grown = self._best(candidates)
-            if grown is None or len(grown.frequencies) <= len(rich.frequencies):
-                break
-            rich = grown
-            if not choose or self._score(rich) < self._score(best):
-                best = rich
-        best = self._prune(best, max(len(start), 1), choose)
-        if not choose and len(offered.frequencies) == len(best.frequencies):
-            # Someone who names a number of tones means the prominent ones. Fainter ones take their
-            # place only on evidence that would have passed as a detection.
-            gaps = abs(best.frequencies[:, None] - offered.frequencies).min(axis=1, initial=1)
-            replaced = (gaps * self._regression.n > 1).sum()
-            if self._score(offered) < self._score(best) + replaced * self._tone_penalty:
-                best = offered
-        return self._settle(best.frequencies, best.noise, precision=_FINE)
-
-    def _prune(self, best: Solution, least: int, choose: bool) -> Solution:
-        """An early choice, made with the other tones still in the noise, may not keep its place."""
-        while len(best.frequencies) > least:
-            fewer = self._settle(np.delete(best.frequencies, self._weakest(best)), best.noise)
-            other = fewer if choose or self.exact(fewer) else self._grow(fewer)
-            if other is None or self._score(other) > self._score(best) - 1:
-                break
-            best = other
-        return best
-
-    def _alike(self, plain: Solution, rich: Solution) -> bool:
-        if len(plain.frequencies) != len(rich.frequencies):
-            return False
-        apart = abs(plain.frequencies - rich.frequencies).max(initial=0) * self._regression.n
-        return plain.noise.order == rich.noise.order and apart < 0.01
+        trial = search.settle(tones, regression.white)
+        # The side band of a changing line slides into the line, and the two then cancel.
+        if abs(trial.frequencies[:-1] - trial.frequencies[-1]).min(initial=1) < regression.bin:
+            break
+        solution = trial
+    return solution

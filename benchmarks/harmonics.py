@@ -4,8 +4,11 @@ import time
 import warnings
 
 import numpy as np
+import statsmodels.api as sm
+from astropy.timeseries import LombScargle
 from common import ratio, table, timed
 from scipy import linalg, signal
+from statsmodels.datasets import elec_equip
 
 import armaspec as ams
 
@@ -56,6 +59,7 @@ def periodogram(x, k):
 ESTIMATORS = {
     "fit_harmonics": lambda x, k: ams.fit_harmonics(x, k).frame.frequency,
     "pisarenko": lambda x, k: ams.pisarenko(x, k).frame.frequency,
+    'order="auto"': lambda x, k: ams.pisarenko(x, k, order="auto").frame.frequency,
     "Root-MUSIC": root_music,
     "ESPRIT": esprit,
     "Periodogram": periodogram,
@@ -105,6 +109,43 @@ def false_alarms():
         yield name, *(f"{np.mean(each):.1%}" for each in found)
 
 
+def real_series():
+    """The main period by each estimator, with one tone asked for."""
+    data = sm.datasets
+    for name, x, trend, known in [
+        ("Sunspots, yearly", data.sunspots.load_pandas().data["SUNACTIVITY"], "c", "about 11"),
+        ("CO₂, weekly, 1985 on", data.co2.load_pandas().data["co2"][-856:], "ctt", "52.18"),
+        ("El Niño, monthly", data.elnino.load_pandas().data.iloc[:, 1:].stack(), "c", "12"),
+        ("Electrical equipment, monthly", elec_equip.load_pandas().data, "ctt", "12 / k"),
+    ]:
+        x = np.ravel(x)
+        level = x - np.polyval(np.polyfit(t := np.linspace(-1, 1, len(x)), x, len(trend) - 1), t)
+        found = (np.asarray(estimator(level, 1)) for estimator in ESTIMATORS.values())
+        yield (
+            name,
+            known,
+            *(f"{1 / each[0]:.4g}" if len(each) and each[0] else "none" for each in found),
+        )
+
+
+def uneven():
+    """Nights of observation, with a tone of period 12 days in white noise."""
+    for n in (200, 10**4, 10**5):
+        rng = np.random.default_rng(0)
+        t = np.sort(rng.choice(3 * n, n, replace=False) + rng.uniform(0, 0.4, n))
+        x = np.cos(2 * np.pi * t / 12) + rng.standard_normal(n)
+        mine, found = timed(lambda t=t, x=x: ams.fit_harmonics(x, 1, times=t).frame)
+        theirs, (frequencies, power) = timed(
+            lambda t=t, x=x: LombScargle(t, x).autopower(maximum_frequency=0.55)
+        )
+        bound = np.sqrt(2 / n) / (2 * np.pi * t.std())
+        errors = [
+            abs(f - 1 / 12) / bound
+            for f in (1 / found.index_period.item(), frequencies[power.argmax()])
+        ]
+        yield f"{n:,}", f"{mine:.2g} s", ratio(mine / theirs), *map(ratio, errors)
+
+
 def scaling():
     for n in (10**4, 10**5, 10**6):
         x = np.cos(np.outer(np.arange(n), [0.3, 1.1])) @ [1, 0.5]
@@ -118,4 +159,7 @@ if __name__ == "__main__":
     header = ["Case", "N", *ESTIMATORS, "95% coverage"]
     table("Frequency RMSE over the Cramér-Rao bound", header, accuracy())
     table("Series with a false tone", ["Noise", "N = 40", "N = 100", "N = 400"], false_alarms())
+    table("The main period of real series", ["Series", "Known", *ESTIMATORS], real_series())
+    header = ["N", "Time", "Over astropy's", "Error over the bound", "That of astropy's peak"]
+    table("Uneven times", header, uneven())
     table("Two tones, number unknown", ["N", "Time", "Over a periodogram"], scaling())

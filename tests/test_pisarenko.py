@@ -1,9 +1,11 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import signal
+from scipy import linalg, signal
 
 import armaspec as ams
 
@@ -147,3 +149,85 @@ def test_a_misfit_points_to_fit_harmonics(x):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+ARMA = ams.RationalGenerator.from_arma([1, -0.8], [1, 0.3])
+
+
+@pytest.mark.parametrize(
+    ("asked", "order"), [(2, None), (4, None), (2, 5), (2, 30), (None, "auto")]
+)
+def test_known_noise_is_exact(asked, order):
+    lags = covariance([0.1, 0.3], [1, 0.5], 0, 40) + 0.25 * ARMA.autocovariance(40).to_numpy()
+    for noise in (ARMA, ams.SymmetricToeplitz(7 * ARMA.autocovariance(40))):
+        found = ams.pisarenko_from_covariance(lags, asked, order=order, noise=noise)
+        assert_tones(found, [0.1, 0.3], [1, 0.5], 1e-12)
+        assert found.noise_variance == pytest.approx(0.25 * ARMA.autocovariance(1).item())
+    assert ("textbook" in repr(found)) == (order is None)
+
+
+def test_known_noise_in_data_and_in_a_complex_covariance():
+    x = np.cos(0.2 * np.pi * np.arange(4000)) + 0.3 * ams.covariance(ARMA, 4000).sample(rng=0)
+    assert_tones(ams.pisarenko(x, 1, noise=ARMA), [0.1], [0.5], 2e-3)
+    assert_tones(ams.pisarenko(x, order=100, noise=ARMA), [0.1], [0.5], 5e-4)
+    lags = 2 * np.exp(-0.4j * np.pi * np.arange(9)) + ARMA.autocovariance(9).to_numpy()
+    assert_tones(ams.pisarenko_from_covariance(lags, order=9, noise=ARMA), [-0.2], [2])
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+def test_the_eigenvalues_are_those_of_the_librarys_solvers(kind):
+    lags = covariance([0.1, 0.11, 0.3], [1, 2, 0.5], 0.25, 60)
+    lags = lags * np.exp(0.1j * np.arange(60)) if kind is complex else lags
+    found = ams.pisarenko_from_covariance(lags, order="auto")
+    assert len(found.frame) == (6 if kind is complex else 3)
+    assert_allclose(found.eigenvalues.eigenvalue, linalg.eigvalsh(linalg.toeplitz(lags)))
+    assert found.eigenvalues.attrs["solver"] == "LAPACK"
+    assert ("parity" in found.eigenvalues) == (kind is float)
+    pseudospectrum = found.plot().axes[1].lines[0]
+    top = pseudospectrum.get_xdata()[pseudospectrum.get_ydata() > 1e10]
+    assert abs(top[:, None] - found.frame.frequency.to_numpy()).min(axis=0).max() < 1e-6
+    plt.close("all")
+
+
+@pytest.mark.parametrize(("n", "missing"), [(300, 0), (300, 0.2), (4000, 0), (4000, 0.2)])
+def test_a_large_order_counts_and_finds_tones_in_noise(n, missing):
+    x = np.cos(2 * np.pi * np.outer(np.arange(n), [0.02, 0.31, 0.31 + 2 / n])) @ [2, 1, 1] + 9
+    x = np.where(np.random.default_rng(0).random(n) < missing, np.nan, x + 0.4 * NOISE[0, :n])
+    found = ams.pisarenko(x, order="auto")
+    assert_allclose(found.frame.frequency, [0.02, 0.31, 0.31 + 2 / n], atol=0.2 / n)
+    assert_allclose(found.frame.amplitude, [2, 1, 1], rtol=0.15)
+    assert len(found.eigenvalues) == min(n // 3, 1000)
+    assert f"order {len(found.eigenvalues)}" in repr(found)
+    assert len(found.plot().axes) == 4
+    plt.close("all")
+
+
+def test_a_large_order_is_exact_on_clean_data_and_quiet_on_noise():
+    x = 5 + np.exp(2j * np.pi * np.outer(np.arange(60), [-0.2, 0.11, 0.115])) @ [1, 2j, 1]
+    assert_tones(ams.pisarenko(x, order="auto"), [-0.2, 0.11, 0.115], [1, 4, 1], 1e-9)
+    assert sum(len(ams.pisarenko(x, order="auto").frame) for x in NOISE.reshape(40, 200)) <= 2
+
+
+def test_a_large_order_finds_the_main_period_of_real_series(sunspots):
+    assert ams.pisarenko(sunspots, 1, order="auto").frame.period.item() == pytest.approx(11, 0.03)
+    co2 = sm.datasets.co2.load_pandas().data["co2"]
+    level = co2 - co2.interpolate().rolling(52, center=True).mean()
+    assert ams.pisarenko(level, 1, order="auto").frame.calendar_period.item().days in (364, 365)
+    with pytest.warns(ams.ModelFitWarning, match="order='auto'"):
+        ams.pisarenko(level, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({}, TypeError, "order='auto'"),
+        ({"order": "big"}, ValueError, "'auto'"),
+        ({"n_harmonics": 3, "order": 6}, ValueError, "at least 7"),
+        ({"order": 101}, ValueError, "too short|need 101 lags"),
+        ({"n_harmonics": 1, "noise": [1, 0.5]}, TypeError, "bare list"),
+    ],
+)
+def test_bad_options(options, error, message):
+    for estimate in (ams.pisarenko, ams.pisarenko_from_covariance):
+        with pytest.raises(error, match=message):
+            estimate(covariance([0.2], [1], 1, 100), **options)

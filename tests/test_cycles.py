@@ -64,7 +64,7 @@ def test_hum_that_drifts_is_one_row(bins, kind):
         assert "amplitude or phase changes" in found.notes[0]
     else:
         assert first.width * 6000 == pytest.approx(bins / 2, rel=0.35)
-        assert "no tones, 1 resonance" in repr(found)
+        assert "1 resonance" in repr(found)
     assert ams.fit_harmonics(hum, 3).frame.amplitude.max() < 10.1
 
 

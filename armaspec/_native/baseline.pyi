@@ -21,6 +21,19 @@ def tridiagonalize(lags: _Reals, parity: int, stop: bytearray) -> _Reals: ...
 def refine_values(
     form: _Reals, values: _Reals, error: float, floor: float, stop: bytearray
 ) -> None: ...
+def secular_weights(
+    nodes: _Reals, first: int, last: int, mantissas: _Reals, exponents: _Reals, stop: bytearray
+) -> None: ...
+def secular_zeros(
+    nodes: _Reals,
+    weights: _Reals,
+    weight_errors: _Reals,
+    first: int,
+    last: int,
+    zeros: _Reals,
+    errors: _Reals,
+    stop: bytearray,
+) -> None: ...
 
 class Symbol:
     degree: int
@@ -47,6 +60,7 @@ class Symbol:
         levels: _Reals | None,
         stop: bytearray,
     ) -> None: ...
+    def survey(self, n: int, levels: _Reals, stop: bytearray) -> _Reals: ...
     def count(self, n: int, levels: _Reals, counts: NDArray[np.int64], stop: bytearray) -> None: ...
     def log_determinants(
         self,

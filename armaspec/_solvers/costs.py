@@ -4,6 +4,8 @@ They choose between solvers and cut work into parts for threads. Only their rati
 no result depends on them beyond rounding. n is the order of the matrix.
 """
 
+import math
+
 
 def lapack_split(n: int, vectors: bool = False) -> float:
     """LAPACK on the even and the odd half."""
@@ -42,7 +44,22 @@ def lags(n: int, degree: int) -> float:
 
 def reading(degree: int) -> float:
     """The exact count at one level."""
-    return 1e-7 + 6e-8 * degree + 1.5e-8 * degree**2 + 1e-10 * degree**3
+    return 1e-7 + 6e-8 * degree + 1.2e-8 * degree**2
+
+
+def cold_start(degree: int) -> float:
+    """Finding the modes with no neighbouring level to start from."""
+    return 40 * reading(degree)
+
+
+def survey(degree: int, n: int) -> float:
+    """Readings between all the eigenvalues."""
+    return cold_start(degree) + 0.9 * n * reading(degree)
+
+
+def secular_equation(order: int) -> float:
+    """The weights or the zeros of one."""
+    return 2e-5 + 5e-9 * order**1.5 + 1e-10 * order**2
 
 
 def closed_form_vector(degree: int, n: int) -> float:
@@ -50,14 +67,24 @@ def closed_form_vector(degree: int, n: int) -> float:
     return 1e-4 + 4e-9 * n * degree + 1e-8 * degree**3
 
 
+def whole_by_secular_equation(degree: int, n: int) -> float:
+    return 3e-4 + survey(degree, n) + 4 * secular_equation(n // 2)
+
+
+def by_rank(degree: int, n: int, count: int) -> float:
+    """`count` eigenvalues by a search on the exact count, with panels where they pay."""
+    direct = (60 + 7 * count) * reading(degree)
+    panels = 2 + count / 4000 + 12 * degree * count / n
+    each = 4e-9 if degree < 2 else 2e-8 * degree + 3e-9 * degree**2
+    return min(direct, (60 + 30 * panels) * reading(degree) + count * each)
+
+
 def exact_count(degree: int, n: int, count: int, vectors: bool = False) -> float:
     """`count` eigenvalues on the exact count, on one thread."""
-    direct = (60 + 7 * count) * reading(degree)
     if vectors:
-        return direct + count * closed_form_vector(degree, n)
-    panels = 2 + count / 4000 + 12 * degree * count / n
-    each = 4e-9 if degree < 2 else 2e-8 * degree + 3e-10 * degree**3
-    return min(direct, (60 + 30 * panels) * reading(degree) + count * each)
+        return by_rank(degree, count, count) + count * closed_form_vector(degree, n)
+    whole = whole_by_secular_equation(degree, n) if count == n else math.inf
+    return min(whole, by_rank(degree, n, count))
 
 
 def band_starts(width: int, n: int) -> float:

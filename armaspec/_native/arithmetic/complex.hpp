@@ -149,6 +149,16 @@ struct Product {
         divisor.rescale();
         return relative_to(divisor.exponent) / divisor.mantissa;
     }
+    // The n-th power, by squaring.
+    Product to_the(int64_t n) const {
+        Product result, base = *this;
+        for (base.rescale(); n > 0; n >>= 1) {
+            if (n & 1) result = {result.mantissa * base.mantissa, result.exponent + base.exponent};
+            base = {base.mantissa * base.mantissa, base.exponent * 2.0};
+            result.rescale(), base.rescale();
+        }
+        return result;
+    }
     // The principal logarithm; near 1 it keeps the digits of the low part.
     Complex logarithm(int lane) const {
         WideComplex z = lane_of(mantissa, lane);

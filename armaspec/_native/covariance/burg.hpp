@@ -30,7 +30,8 @@ inline BurgSums burg_step(double* forward, double* backward, int64_t count, doub
         pairs = pairs + select(exists, Lanes(1.0), 0.0);
     };
     int64_t t = 0;
-    for (; t + WIDTH < count; t += WIDTH) add(Lanes::load(forward + t + 1), Lanes::load(backward + t));
+    for (; t + WIDTH < count; t += WIDTH)
+        add(Lanes::load(forward + t + 1), Lanes::load(backward + t));
     add(each_lane([&](int lane) { return t + lane + 1 < count ? forward[t + lane + 1] : UNKNOWN; }),
         each_lane([&](int lane) { return t + lane + 1 < count ? backward[t + lane] : UNKNOWN; }));
     return {across_lanes(cross), across_lanes(energy), across_lanes(pairs)};

@@ -1,3 +1,4 @@
+from libc.string cimport memcpy
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
@@ -22,6 +23,25 @@ cdef extern from "rational/ranks.hpp" namespace "armaspec" nogil:
     void solve_ranks(CSymbol&, int64_t, Output&, const unsigned char*) except +
     void count_levels(
         CSymbol&, int64_t, const WideReal*, int64_t, int64_t*, const unsigned char*
+    ) except +
+
+
+cdef extern from "rational/survey.hpp" namespace "armaspec" nogil:
+    ctypedef struct Station:
+        double level
+
+    vector[Station] survey(
+        CSymbol&, int64_t, const double*, int64_t, const unsigned char*
+    ) except +
+
+
+cdef extern from "rational/secular.hpp" nogil:
+    void c_secular_weights "armaspec::secular_weights"(
+        const double*, int64_t, int64_t, int64_t, double*, double*, const unsigned char*
+    ) except +
+    void c_secular_zeros "armaspec::secular_zeros"(
+        const double*, const double*, const double*, int64_t, int64_t, int64_t, double*, double*,
+        const unsigned char*,
     ) except +
 
 
@@ -104,6 +124,17 @@ cdef class Symbol:
         with nogil:
             solve_ranks(self.symbol[0], n, output, &stop[0])
 
+    def survey(self, int64_t n, const double[::1] levels, const unsigned char[::1] stop):
+        """A row for each reading: the level, then pairs of counts, mantissas, exponents, errors."""
+        require(self.degree > 0 and levels.shape[0] > 0)
+        cdef vector[Station] found
+        with nogil:
+            found = survey(self.symbol[0], n, &levels[0], levels.shape[0], &stop[0])
+        rows = np.empty((found.size(), sizeof(Station) // sizeof(double)))
+        cdef double[:, ::1] view = rows
+        memcpy(&view[0, 0], found.data(), found.size() * sizeof(Station))
+        return rows
+
     def count(
         self,
         int64_t n,
@@ -149,3 +180,39 @@ cdef class Symbol:
             eigenvector_halves(
                 self.symbol[0], n, wide_level, parity, out.shape[0] // 2, &out[0, 0], &stop[0]
             )
+
+
+def secular_weights(
+    const double[::1] nodes,
+    int64_t first,
+    int64_t last,
+    double[::1] mantissas,
+    double[::1] exponents,
+    const unsigned char[::1] stop,
+):
+    """Divide the entries from `first` to `last` by their nodes' distances to all the others."""
+    cdef int64_t total = nodes.shape[0]
+    require(0 <= first < last <= total and mantissas.shape[0] == exponents.shape[0] == total)
+    with nogil:
+        c_secular_weights(&nodes[0], total, first, last, &mantissas[0], &exponents[0], &stop[0])
+
+
+def secular_zeros(
+    const double[::1] nodes,
+    const double[::1] weights,
+    const double[::1] weight_errors,
+    int64_t first,
+    int64_t last,
+    double[::1] zeros,
+    double[::1] errors,
+    const unsigned char[::1] stop,
+):
+    """Fill the entries from `first` to `last` of `zeros` and `errors` [len(nodes) - 1]."""
+    cdef int64_t total = nodes.shape[0]
+    require(0 <= first < last < total and weights.shape[0] == weight_errors.shape[0] == total)
+    require(zeros.shape[0] == errors.shape[0] == total - 1)
+    with nogil:
+        c_secular_zeros(
+            &nodes[0], &weights[0], &weight_errors[0], total, first, last, &zeros[0], &errors[0],
+            &stop[0],
+        )

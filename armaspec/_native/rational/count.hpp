@@ -7,18 +7,22 @@
 #pragma once
 
 #include "scattering.hpp"
+#include "spacing.hpp"
 
 namespace armaspec {
 
 // Index 0 is even, 1 odd. `value` is real-analytic in the level between band edges, has the sign
-// (-1)^count, and vanishes at the eigenvalues.
+// (-1)^count, and vanishes at the eigenvalues. That takes a few digits only. `modulus` is its
+// absolute value with all the digits, and `error` estimates the relative error of that.
 struct Reading {
-    Lanes count[2], value[2];
+    Lanes count[2], value[2], modulus[2], error[2];
 };
 
 class ExactCount {
 public:
     Modes modes;
+    Weights weights;
+    Spacing spacing;
     const int64_t n;
     std::vector<WideComplexLanes> powers;  // z^n of the active modes
     Lanes theta[2];                        // in units of pi
@@ -26,20 +30,28 @@ public:
     Lanes residual;  // the imaginary part of the last `value`, due to rounding
 
     ExactCount(const Symbol& symbol, int64_t n, bool always_wide, StopFlag stop)
-        : modes(symbol), n(n), powers(symbol.m), always_wide(always_wide), stop(stop) {}
+        : modes(symbol),
+          weights(modes),
+          n(n),
+          powers(symbol.m),
+          always_wide(always_wide),
+          stop(stop) {}
 
-    void prepare(WideLanes level) {
+    void prepare(WideLanes level, const Modes::Origin* origin = nullptr) {
         stop.check();
-        modes.solve_real(level, n);
+        modes.solve_real(level, n, origin);
         for (int j = 0; j < modes.active; j++) powers[j] = power(z_of(modes.s[j]), n);
+        weights.find();
+        spacing = Spacing(modes, n);
         find_phases();
     }
 
     // `fraction`, if given, gets Theta / pi - count, which keeps its digits at any n.
-    Reading read(WideLanes level, Lanes* fraction = nullptr) {
-        prepare(level);
+    Reading read(WideLanes level, Lanes* fraction = nullptr,
+                 const Modes::Origin* origin = nullptr) {
+        prepare(level, origin);
         Reading reading;
-        if (!always_wide && !crowded() &&
+        if (!always_wide && !spacing.crowded &&
             read_with(plain, reading, fraction, 1e-2 + double(n) * 1e-13))
             return reading;
         if (read_with(wide, reading, fraction, 0.3)) return reading;
@@ -51,35 +63,17 @@ public:
         prepare(level);
         ComplexLanes rotation = turn(-select(sign > 0.0, theta[0], theta[1]));
         auto with = [&](auto& scattering) {
-            scattering.assemble(modes, powers.data());
+            assemble(scattering);
             scattering.eliminate(sign);
             ComplexLanes determinant = scattering.determinant(rotation);
             residual = abs(determinant.im);
             return determinant.re;
         };
-        if (!always_wide && !crowded()) {
+        if (!always_wide && !spacing.crowded) {
             Lanes result = with(plain);
             if (tame(plain)) return result;
         }
         return with(wide);
-    }
-
-    // Modes with z_i z_j within 1/n of 1 make the determinant cancel. One such pair is an ordinary
-    // band edge and costs little unless it is very close; more need wide arithmetic.
-    bool crowded() const {
-        Mask found{};
-        for (int i = 0; i < modes.active; i++) {
-            ComplexLanes s = head(modes.s[i]);
-            Lanes partners = 0.0, mine = norm(s + 1.0) * (0.25 / (double(n) * double(n)));
-            for (int j = 0; j < modes.active; j++) {
-                ComplexLanes other = head(modes.s[j]);
-                Lanes gap = norm(s + other), unit = mine * norm(other + 1.0);
-                partners = partners + select(gap < unit * 9.0, Lanes(1.0), Lanes(0.0));
-                found |= gap < unit * 1e-3;
-            }
-            found |= partners > 1.0;
-        }
-        return any(found);
     }
 
 private:
@@ -88,34 +82,28 @@ private:
     Scattering<Lanes> plain;
     Scattering<WideLanes> wide;
 
+    template <class R>
+    void assemble(Scattering<R>& scattering) const {
+        scattering.assemble(modes, powers.data(), spacing.separated, [&](int j) {
+            if constexpr (is_wide<R>)
+                return slow_weight<R>(modes, j);
+            else
+                return weights.rho[j];
+        });
+    }
+
     void find_phases() {
-        Winding advance, slow;
+        Winding advance;
         Lanes direction = 0.0;
         for (int c = 0; c < modes.active; c++) {
             const Mask here = modes.channel[c];
-            if (!any(here)) continue;
-            const WideComplexLanes s = modes.s[c];
-            const ComplexLanes one = 1.0;
-            advance.multiply(select(here, head(s) + 1.0, one));
+            const ComplexLanes s = head(modes.s[c]);
+            advance.multiply(select(here, s + 1.0, ComplexLanes(1.0)));
             advance.rescale();
-            direction =
-                direction + select(here, select(s.im.hi < 0.0, Lanes(-0.5), Lanes(0.5)), 0.0);
-            Winding above, below;
-            for (int u = 0; u < modes.m; u++) {
-                Mask counts = u > c ? ~Mask{} : ~modes.channel[u];
-                above.multiply(select(counts, rounded_sum<Lanes>(modes.s[u], s), one));
-                below.multiply(rounded_sum<Lanes>(WideComplexLanes(modes.symbol.a[u]), s));
-                if (u % 4 == 3) above.rescale(), below.rescale();
-            }
-            slow.multiply(select(here, above.value, one));
-            slow.rescale();
-            slow.multiply(select(here, conj(below.value), one));
-            slow.rescale();
-            slow.half_turns =
-                slow.half_turns + select(here, above.half_turns - below.half_turns, 0.0);
+            direction = direction + select(here, select(s.im < 0.0, Lanes(-0.5), Lanes(0.5)), 0.0);
         }
         Lanes past_nyquist = select(modes.lead.re.hi < 0.0, Lanes(1.0), Lanes(0.0));
-        Lanes fast = advance.angle() * -double(n), shared = fast + slow.angle();
+        Lanes fast = advance.angle() * -double(n), shared = fast + weights.phase.angle();
         theta[0] = shared + past_nyquist * double(n - n / 2);
         theta[1] = shared + past_nyquist * double(n / 2) + direction;
         length = fast * 2.0 + past_nyquist * double(n);
@@ -129,7 +117,7 @@ private:
 
     template <class R>
     bool read_with(Scattering<R>& scattering, Reading& reading, Lanes* fraction, double slack) {
-        scattering.assemble(modes, powers.data());
+        assemble(scattering);
         for (int parity = 0; parity < 2; parity++) {
             scattering.eliminate(1.0 - 2 * parity);
             if constexpr (!is_wide<R>)
@@ -143,6 +131,9 @@ private:
                     count.v[lane] += scattering.count_correction(modes.channel.data(), lane,
                                                                  1 - 2 * parity, stop);
             reading.value[parity] = flip(value.re, count);
+            reading.modulus[parity] = sqrt(norm(scattering.determinant(1.0)));
+            reading.error[parity] =
+                precision_of<R> * sqrt(modes.m) / scattering.least_pivot() + EPS * modes.m;
             if (fraction) fraction[parity] = theta[parity] - count + Winding{value}.angle();
         }
         return true;

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "scattering.hpp"
+#include "spacing.hpp"
 
 namespace armaspec {
 
@@ -27,7 +28,8 @@ inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
         modes.solve(x);
         const auto& s = modes.s;
         for (int j = 0; j < m; j++) powers[j] = power(z_of(s[j]), n);
-        scattering.assemble(modes, powers.data());
+        scattering.assemble(modes, powers.data(), Spacing(modes, n).separated,
+                            [&](int j) { return slow_weight<WideLanes>(modes, j); });
 
         // `lead` is read off N - x D at a point away from the circle: as x nears f(pi) it is then
         // in step with the mode that runs to infinity.

@@ -8,7 +8,7 @@
 
 #include <numeric>
 
-#include "symbol.hpp"
+#include "follow.hpp"
 
 namespace armaspec {
 
@@ -18,45 +18,57 @@ public:
     const int m;
     std::vector<WideComplexLanes> t, s;
     std::vector<Mask> channel;  // which modes lie on the unit circle
+    std::vector<Lanes> gap;     // in t, from each mode to its nearest neighbour
     WideComplexLanes lead;
     int active = 0;  // modes from here on have decayed across the matrix, in every lane
 
     explicit Modes(const Symbol& symbol)
-        : symbol(symbol), m(symbol.m), t(m), s(m), channel(m), correction(m), pull(m), gap(m) {
-        for (int lane = 0; lane < WIDTH; lane++) start_cold(lane);
+        : symbol(symbol),
+          m(symbol.m),
+          t(m),
+          s(m),
+          channel(m),
+          gap(m),
+          follower(symbol),
+          correction(m),
+          pull(m),
+          progress(m),
+          decay(m) {
+        start_cold();
     }
 
-    void start_cold(int lane) {
-        for (int i = 0; i < m; i++) {
-            Complex z = polar(1 - 0.6 / (m + 1), 2 * PI * (i + 0.3) / m),
-                    root = (1.0 - z) / (1.0 + z);
-            set_lane(t[i], lane, WideComplex(-(root * root)));
-        }
-    }
-
+    // seed: [m], the t at any level.
     void start_from(int lane, const WideComplex* seed) {
         for (int i = 0; i < m; i++) set_lane(t[i], lane, seed[i]);
     }
 
     // Any complex level: s is the root of -t with Re s >= 0, in no order.
     void solve(WideComplexLanes level) {
-        settle(level);
-        step<WideLanes>(level, 2, 0);  // to the last digit, since a_i + s_j may cancel
+        settle(level, nullptr, true);
+        move_all();
+        step<WideLanes>(level, false);  // to the last digit, since a_i + s_j may cancel
         for (int i = 0; i < m; i++) s[i] = square_root(-t[i]);
         active = m;
     }
 
+    // Where the modes stand before a solve: settled at these levels.
+    struct Origin {
+        WideLanes level;
+        bool polish;  // whether the errors of earlier shifts call for a step in wide arithmetic
+    };
+
     // A real level. A channel is z = exp(i omega) where f rises and its conjugate where f falls.
     // The order is: evanescent modes that reach across n rows, slowest decay first; channels by
     // frequency; the rest.
-    void solve_real(WideLanes level, int64_t n) {
-        settle(level);
+    void solve_real(WideLanes level, int64_t n, const Origin* origin = nullptr) {
+        settle(level, origin ? &origin->level : nullptr, !origin || origin->polish);
         for (int i = 0; i < m; i++) {
-            Mask real = abs(t[i].im.hi) * 2.0 < gap[i] * 0.5;
+            // A mode that is not real has its conjugate for a neighbour, at twice this distance.
+            Mask real = abs(t[i].im.hi) < gap[i] * 0.25;
             t[i].im = select(real, WideLanes(0.0), t[i].im);
         }
         for (int i = 0; i < m; i++) s[i] = square_root(-t[i]);
-        arrange(n > m ? -std::expm1(-100.0 / double(n - m)) : 2.0);
+        arrange(n > m ? -std::expm1(-FULL_DECAY / double(n - m)) : INF);
         // The last channel rises if f(pi) > x, and the directions alternate.
         Mask rises = lead.re.hi > 0.0;
         for (int i = m - 1; i >= 0; i--) {
@@ -67,98 +79,170 @@ public:
     }
 
 private:
+    // A mode has decayed once |z|^2n is below e to the minus this, which is 4e-44.
+    static constexpr double FULL_DECAY = 100;
+    // A move is measured as a share of the mode's gap. A step leaves an error of about the square
+    // of its move times the longest move of any mode. These errors are small enough for the wide
+    // steps to need one sweep, and for z^n to have the digits of a double.
+    static constexpr double PLAIN_ERROR = 1e-7, WIDE_ERROR = 1e-18;
+    static constexpr int MOST_PLAIN_SWEEPS = 600, MOST_WIDE_SWEEPS = 200;
+    static constexpr double LONG_MOVE = 0.3;  // from here on a move is not yet converging
+
+    Follower follower;
+    std::vector<int> moving;  // the modes that have not settled in every lane, ascending
     std::vector<ComplexLanes> correction, pull;
-    std::vector<Lanes> gap;  // from each mode to its nearest neighbour
+    std::vector<Lanes> progress, decay;
     std::vector<int> order;
     std::vector<std::pair<int, WideReal>> keys;
-    std::vector<WideComplex> spare;
 
-    void settle(WideComplexLanes level) {
-        lead = WideComplexLanes(symbol.at_nyquist()) - level;
-        for (int attempt = 0; attempt < 2; attempt++) {
-            for (int sweep = 0; sweep < 600 && !step<Lanes>(level, sweep, 4e-3); sweep++) {
-            }
-            for (int sweep = 0; sweep < 200; sweep++)
-                if (step<WideLanes>(level, sweep, 1e-6)) return;
-            for (int lane = 0; lane < WIDTH; lane++) start_cold(lane);
+    // Just inside the unit circle, where most modes of a long season lie, and turned so that no
+    // start is real or the conjugate of another.
+    void start_cold() {
+        for (int i = 0; i < m; i++) {
+            const Complex z = polar(1 - 0.6 / (m + 1), 2 * PI * (i + 0.3) / m);
+            const Complex root = (1.0 - z) / (1.0 + z);
+            t[i] = -(root * root);
         }
-        throw Inaccurate("the zeros of C - x A(z)A(1/z) did not settle");
     }
 
-    // True once no mode moves by more than `enough` times the distance to its neighbour.
+    void move_all() {
+        moving.resize(m);
+        std::iota(moving.begin(), moving.end(), 0);
+    }
+
+    void settle(WideComplexLanes level, const WideLanes* from, bool polish) {
+        lead = WideComplexLanes(symbol.at_nyquist()) - level;
+        if (from)
+            follower.run(head(level - *from) / head(lead), t, gap, moving);
+        else
+            move_all();
+        if (converge(level, polish)) return;
+        start_cold(), move_all();
+        if (!converge(level, true))
+            throw Inaccurate("the zeros of C - x A(z)A(1/z) did not settle");
+    }
+
+    // Iterates on the moving modes. With `polish`, all the modes take part in the wide steps.
+    bool converge(const WideComplexLanes& level, bool polish) {
+        const auto sweeps = [&](auto precision, int most) {
+            for (int sweep = 0; sweep < most && !moving.empty(); sweep++)
+                step<decltype(precision)>(level, sweep % 3 != 2);
+        };
+        order = moving;
+        sweeps(Lanes(), MOST_PLAIN_SWEEPS);
+        if (polish)
+            move_all();
+        else
+            moving = order;
+        sweeps(WideLanes(), MOST_WIDE_SWEEPS);
+        return moving.empty();
+    }
+
+    // W_i, or zero where rounding hides it.
     template <class R>
-    bool step(const WideComplexLanes& level, int sweep, double enough) {
+    ComplexLanes weierstrass(int i, const WideComplexLanes& level) const {
         const int n_zeros = int(symbol.zeros.size());
-        for (int i = 0; i < m; i++) {
+        const WideComplexLanes point = t[i];
+        Product<R> above{rounded<R>(WideComplexLanes(symbol.gain))}, below{rounded<R>(level)};
+        Product<Lanes> others{head(lead)};
+        if (m > 3) below.rescale(), others.rescale();
+        for (int j = 0; j < m; j++) {
+            if (j < n_zeros)
+                above.multiply(rounded_sum<R>(point, WideComplexLanes(-symbol.zeros[j])), j);
+            below.multiply(rounded_sum<R>(point, WideComplexLanes(-symbol.poles[j])), j);
+            others.multiply(j == i ? ComplexLanes(1.0) : rounded_sum<Lanes>(point, -t[j]), j);
+        }
+        others.rescale();
+        const Cx<R> first = above.relative_to(others.exponent);
+        const ComplexLanes residual = head(first - below.relative_to(others.exponent));
+        const Mask noise = size(residual) <= size(first) * (4 * sqrt(m + 3.0) * precision_of<R>);
+        return select(noise, ComplexLanes(0.0), residual / others.mantissa);
+    }
+
+    // Fills `pull` and `gap` for the moving modes. The corrections of the others count as zero.
+    void find_pulls() {
+        for (int i : moving) pull[i] = 0.0, gap[i] = INF;
+        for (int i : moving) {
             const WideComplexLanes point = t[i];
-            Product<R> above{rounded<R>(WideComplexLanes(symbol.gain))}, below{rounded<R>(level)};
-            Product<Lanes> others{head(lead)};
-            if (m > 3) below.rescale(), others.rescale();
+            const ComplexLanes pushed = -correction[i];
+            ComplexLanes mine = 0.0;
+            Lanes nearest = INF;
+            size_t next = 0;  // in `moving`
             for (int j = 0; j < m; j++) {
-                if (j < n_zeros)
-                    above.multiply(rounded_sum<R>(point, WideComplexLanes(-symbol.zeros[j])), j);
-                below.multiply(rounded_sum<R>(point, WideComplexLanes(-symbol.poles[j])), j);
-                others.multiply(j == i ? ComplexLanes(1.0) : rounded_sum<Lanes>(point, -t[j]), j);
-            }
-            others.rescale();
-            Cx<R> first = above.relative_to(others.exponent);
-            ComplexLanes residual = head(first - below.relative_to(others.exponent));
-            Mask noise = size(residual) <= size(first) * (4 * sqrt(m + 3.0) * precision_of<R>);
-            correction[i] = select(noise, ComplexLanes(0.0), residual / others.mantissa);
-            pull[i] = 0.0;
-            gap[i] = INF;
-        }
-        for (int i = 0; i < m; i++) {
-            for (int j = 0; j < i; j++) {
-                ComplexLanes difference = rounded_sum<Lanes>(t[i], -t[j]),
-                             reciprocal = inverse(difference);
-                pull[i] = minus_product(pull[i], correction[j], reciprocal);
-                pull[j] = minus_product(pull[j], -correction[i], reciprocal);
-                gap[i] = min(gap[i], size(difference));
+                const bool moves = next < moving.size() && moving[next] == j;
+                next += moves;
+                if (moves && j >= i) continue;
+                const ComplexLanes difference = rounded_sum<Lanes>(point, -t[j]);
+                nearest = min(nearest, size(difference));
                 gap[j] = min(gap[j], size(difference));
+                if (!moves) continue;
+                const ComplexLanes reciprocal = inverse(difference);
+                mine = minus_product(mine, correction[j], reciprocal);
+                pull[j] = minus_product(pull[j], pushed, reciprocal);
             }
+            pull[i] = mine, gap[i] = nearest;
         }
-        Mask done = ~Mask{};
-        for (int i = 0; i < m; i++) {
+    }
+
+    // Real or conjugate modes would stay so for ever, so `turning` turns the long moves aside.
+    template <class R>
+    void step(const WideComplexLanes& level, bool turning) {
+        const ComplexLanes aside(0.96, 0.28);
+        for (int i : moving) correction[i] = weierstrass<R>(i, level);
+        find_pulls();
+        Lanes longest = 0.0;
+        for (int i : moving) {
             ComplexLanes move = aberth_move(correction[i], pull[i]);
-            Lanes length = size(move), scale = size(t[i]);
-            done &= length <= max(min(gap[i], scale) * enough, scale * (8 * WIDE_EPS));
-            // Real or conjugate modes would stay so for ever: turn the long moves aside.
-            if (sweep % 3 != 2)
-                move = select(length > gap[i] * 0.3, move * ComplexLanes(0.96, 0.28), move);
+            const Lanes length = size(move), scale = size(t[i]);
+            const Lanes share = select(length < INF, length / min(gap[i], scale), 1.0);
+            progress[i] = select(length <= scale * (8 * WIDE_EPS), 0.0, min(share, 1.0));
+            longest = max(longest, progress[i]);
+            if (turning) move = select(length > gap[i] * LONG_MOVE, move * aside, move);
+            // Modes that coincide have no finite move: part them. None may land on zero exactly.
             move = select(length < INF, move, times(ComplexLanes(1e-9, 1e-9 * (i + 1)), scale));
-            WideComplexLanes next = t[i] - move;
+            const WideComplexLanes next = t[i] - move;
             t[i] = select(size(next) > 0.0, next, WideComplexLanes(times(move, Lanes(WIDE_EPS))));
         }
-        return all(done);
+        const auto settled = [&](int i) {
+            return all(progress[i] * progress[i] * longest <=
+                       (is_wide<R> ? WIDE_ERROR : PLAIN_ERROR));
+        };
+        moving.erase(std::remove_if(moving.begin(), moving.end(), settled), moving.end());
     }
 
     // `reach`: the largest 1 - |z|^2 at which z^n still counts.
     void arrange(double reach) {
+        enum Group { REACHING, CHANNEL, DECAYED };
         active = 0;
-        keys.resize(m), order.resize(m), spare.resize(m);
-        for (int i = 0; i < m; i++) gap[i] = s[i].re.hi * 4.0 / norm(head(s[i]) + 1.0);
+        keys.resize(m);
+        for (int i = 0; i < m; i++) decay[i] = s[i].re.hi * 4.0 / norm(head(s[i]) + 1.0);
         for (int lane = 0; lane < WIDTH; lane++) {
             int reaching = 0;
             for (int i = 0; i < m; i++) {
-                double decay = gap[i][lane];
-                if (decay == 0)
-                    keys[i] = {1, lane_of(t[i].re, lane)};
-                else if (decay < reach)
-                    keys[i] = {0, double(float(decay))};  // conjugates tie
+                if (decay[i][lane] == 0)
+                    keys[i] = {CHANNEL, lane_of(t[i].re, lane)};
+                else if (decay[i][lane] < reach)
+                    keys[i] = {REACHING, double(float(decay[i][lane]))};  // conjugates tie
                 else
-                    keys[i] = {2, 0.0};
-                reaching += keys[i].first < 2;
+                    keys[i] = {DECAYED, 0.0};
+                reaching += keys[i].first != DECAYED;
             }
             active = max(active, reaching);
             if (std::is_sorted(keys.begin(), keys.end())) continue;
+            order.resize(m);
             std::iota(order.begin(), order.end(), 0);
-            std::sort(order.begin(), order.end(), [&](int i, int j) { return keys[i] < keys[j]; });
-            for (auto* values : {&t, &s}) {
-                for (int i = 0; i < m; i++) spare[i] = lane_of((*values)[order[i]], lane);
-                for (int i = 0; i < m; i++) set_lane((*values)[i], lane, spare[i]);
-            }
+            std::sort(order.begin(), order.end(), [&](int i, int j) {
+                return keys[i] < keys[j] || (!(keys[j] < keys[i]) && i < j);
+            });
+            reorder(t, lane), reorder(s, lane), reorder(gap, lane);
         }
+    }
+
+    template <class T>
+    void reorder(std::vector<T>& values, int lane) const {
+        std::vector<decltype(lane_of(values[0], 0))> sorted(m);
+        for (int i = 0; i < m; i++) sorted[i] = lane_of(values[order[i]], lane);
+        for (int i = 0; i < m; i++) set_lane(values[i], lane, sorted[i]);
     }
 };
 

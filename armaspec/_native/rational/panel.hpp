@@ -128,7 +128,7 @@ private:
     double counts[NODES], fractions[NODES];
     double middle, radius, slack, tolerance, base_count, odd_lead;
     int terms;
-    bool mixed, consistent;
+    bool mixed, separated, consistent;
 
     // False where the determinant needs wide arithmetic, which a panel does not have.
     bool sample() {
@@ -143,14 +143,16 @@ private:
             Lanes fraction[2];
             Reading reading = exact.read(
                 scaled(v * v, Lanes(middle < 0 ? -1.0 : 1.0)) + WideLanes(anchor), fraction);
-            if (exact.crowded()) return false;
+            if (exact.spacing.crowded) return false;
+            separated = (separated || !round) && exact.spacing.separated;
             odd_lead = std::round(2 * (exact.theta[1] - exact.theta[0])[0]) / 2;
             for (int lane = 0; lane < WIDTH; lane++) {
                 counts[lane * ROUNDS + round] = reading.count[0][lane];
                 fractions[lane * ROUNDS + round] = fraction[0][lane];
             }
             for (int j = 0; j < m; j++) {
-                ComplexLanes rho = slow_weight<Lanes>(modes, j);
+                ComplexLanes rho =
+                    j < modes.active ? exact.weights.rho[j] : slow_weight<Lanes>(modes, j);
                 Lanes coupling = 0.0;
                 if (j < modes.active)
                     coupling = select(modes.channel[j], 1.0,
@@ -236,6 +238,10 @@ private:
                 slowest = min(slowest, abs(advance(track, 0).im - advance(track, NODES - 1).im));
         }
         const bool inverted = least * most > 1;
+        // The elimination takes the channels by rising |s|.
+        const auto is_channel = [](const Track& track) { return track.channel; };
+        if (inverted)
+            std::reverse(std::find_if(tracks.begin(), tracks.end(), is_channel), tracks.end());
         auto s_at = [&](const Track& track, int node) {
             return inverted ? inverse(track.at[node]->s) : track.at[node]->s;
         };
@@ -284,7 +290,7 @@ private:
             values[node] = counts[node] - base_count + fractions[node];
         fit(theta, values, 1e-4);
 
-        scattering.resize(k);
+        scattering.resize(k, separated);
         s.resize(k), channel.resize(k);
         for (int j = 0; j < k; j++) {
             s[j] = tracks[j].origin;
@@ -305,10 +311,7 @@ private:
             }
             scattering.rho[j] = rho;
         }
-        if (mixed)
-            scattering.couple(s.data());
-        else
-            scattering.couple_channels(s.data());
+        scattering.couple(s.data(), !mixed);
     }
 
     // One channel: K = exp(i pi phase), so eigenvalues lie at whole phases, the even ones at odd.

@@ -10,6 +10,7 @@ from ..arrays import Array, Complexes, Integers, Reals
 from ..interface import Origin, Request, Solver, Spectrum
 from .determinant import log_factors
 from .readings import Readings
+from .secular import whole_spectrum
 from .symbol import RationalSymbol
 from .vectors import eigenvectors
 
@@ -17,6 +18,10 @@ from .vectors import eigenvectors
 # of its two extremes.
 _ERROR_NEAR_ZERO = 1e-15
 _TRACE_ERROR = 1e-11  # the relative error allowed in the mean of a whole spectrum
+# A zero of the secular equation stands if its estimated error is within this share of it. The
+# estimate adds all errors with one sign, and is some ten times the true error.
+_SECULAR_ERROR = 2e-14
+_BRIDGED_RANKS = 8  # finding so many eigenvalues again costs less than starting another search
 
 
 class CountSolver(Solver):
@@ -43,6 +48,35 @@ class CountSolver(Solver):
         return _ERROR_NEAR_ZERO * max(min(-low, high), 0.0)
 
     def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        whole = last - first == self.n
+        spectrum = self._by_secular_equation() if whole and not vectors else None
+        if spectrum is None:
+            spectrum = self._by_rank(first, last, vectors)
+        if whole:
+            self._check_trace(spectrum.values)
+        return spectrum
+
+    def _by_secular_equation(self) -> Spectrum | None:
+        """The whole spectrum, or None where the search by rank is quicker or has more digits."""
+        n, degree = self.n, self._readings.kernel.degree
+        if costs.whole_by_secular_equation(degree, n) >= costs.by_rank(degree, n, n):
+            return None
+        try:
+            spectrum, errors = whole_spectrum(self._readings, self._workers)
+        except AccuracyError:
+            return None
+        offsets, errors = (self._readings.scale * each for each in (spectrum.values, errors))
+        values = self._symbol.shift + offsets
+        runs = _doubtful_runs(values, errors)
+        again = sum(costs.by_rank(degree, n, end - start) for start, end in runs)
+        if again >= costs.by_rank(degree, n, n):
+            return None
+        assert spectrum.parities is not None
+        for start, end in runs:
+            values[start:end], spectrum.parities[start:end], _ = self._by_rank(start, end)
+        return Spectrum(np.maximum.accumulate(values), spectrum.parities)
+
+    def _by_rank(self, first: int, last: int, vectors: bool = False) -> Spectrum:
         count, symbol = last - first, self._symbol
         kernel, scale = self._readings.kernel, self._readings.scale
         values, parities = np.empty(count), np.empty(count, np.int8)
@@ -56,9 +90,9 @@ class CountSolver(Solver):
             )  # fmt: skip
 
         degree = kernel.degree
-        seconds = costs.exact_count(degree, count if vectors else self.n, count)
+        seconds = costs.by_rank(degree, count if vectors else self.n, count)
         # Each part pays to find its place, so parts are few until the work is long.
-        overhead = costs.exact_count(degree, self.n, 1) + 2e-5
+        overhead = costs.by_rank(degree, self.n, 1) + 2e-5
         parts = max(min(seconds / (4 * overhead), 16), seconds / max(0.05, 20 * overhead))
         parts = 1 if parts < 1.5 else 2 * round(parts / 2)
         bounds = threads.even_bounds(count, count / parts)
@@ -70,8 +104,6 @@ class CountSolver(Solver):
                 threads.run(task, [start, end], overhead, 1, "eigenvalues")
             window = values[max(start - 1, 0) : end + 1]
             np.maximum.accumulate(window, out=window)
-        if count == self.n:
-            self._check_trace(values)
         if levels is None:
             return Spectrum(values, parities)
         columns = eigenvectors(symbol, self.n, values, parities, levels, self._workers)
@@ -96,6 +128,21 @@ class CountSolver(Solver):
 
     def log_factors(self, x: Array) -> Complexes:
         return log_factors(self._readings, x)
+
+
+def _doubtful_runs(values: Reals, errors: Reals) -> list[tuple[int, int]]:
+    """The ranks [start, end) of the values that lack digits, and of any that they could pass."""
+    doubtful = np.flatnonzero(~(errors <= _SECULAR_ERROR * abs(values)))
+    if not len(doubtful):
+        return []
+    reach = 2 * np.nan_to_num(errors[doubtful], nan=np.inf)
+    starts = np.searchsorted(values, values[doubtful] - reach)
+    ends = np.maximum(np.searchsorted(values, values[doubtful] + reach, "right"), doubtful + 1)
+    starts, ends = np.minimum.accumulate(starts[::-1])[::-1], np.maximum.accumulate(ends)
+    breaks = np.flatnonzero(starts[1:] > ends[:-1] + _BRIDGED_RANKS)
+    return list(
+        zip(starts[np.r_[0, breaks + 1]].tolist(), ends[np.r_[breaks, -1]].tolist(), strict=True)
+    )
 
 
 def _cluster(values: Reals, seam: int, reach: int) -> tuple[int, int]:

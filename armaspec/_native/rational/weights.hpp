@@ -1,0 +1,146 @@
+// The products over all the modes and all the poles that a reading needs, in one pass:
+//   rho_j / z_j^n = 2 s_j prod_i (a_i - s_j)/(a_i + s_j) prod_{u != j} (s_u + s_j)/(s_u - s_j),
+// and the slow part of the phase Theta of count.hpp, which is the argument of the same sums.
+#pragma once
+
+#include "../arithmetic/modulus.hpp"
+#include "modes.hpp"
+
+namespace armaspec {
+
+// A product of factors in the right half-plane that keeps the sum of their arguments. That sum is
+// pi * half_turns + arg(value), and value stays in the right half-plane.
+struct Winding {
+    ComplexLanes value = 1.0;
+    Lanes half_turns = 0.0;
+
+    INLINE void multiply(ComplexLanes factor) {
+        value = value * factor;
+        const Mask crossed = value.re < 0.0;
+        const Lanes direction = select(factor.im < 0.0, Lanes(-1.0), Lanes(1.0));
+        half_turns = select(crossed, half_turns + direction, half_turns);
+        value = select(crossed, -value, value);
+    }
+    // Returns the exponent of 2 that was taken out.
+    INLINE Lanes rescale() {
+        const Lanes shift = exponent_of(size(value));
+        value = scaled(value, power_of_two(-shift));
+        return shift;
+    }
+    // In units of pi.
+    Lanes angle() const {
+        return half_turns +
+               each_lane([&](int lane) { return argument(lane_of(value, lane)) / PI; });
+    }
+};
+
+// rho_j / z_j^n for one mode, in plain or wide arithmetic.
+template <class R>
+Cx<R> slow_weight(const Modes& modes, int j) {
+    const WideComplexLanes s = modes.s[j];
+    Product<R> above, below;
+    for (int u = 0; u < modes.m; u++) {
+        WideComplexLanes a = modes.symbol.a[u];
+        Cx<R> first = rounded_sum<R>(a, -s) * rounded_sum<R>(modes.s[u], s),
+              second = rounded_sum<R>(a, s);
+        if (u != j) second = second * rounded_sum<R>(modes.s[u], -s);
+        above.multiply(first, 2 * u + 1);
+        below.multiply(second, 2 * u + 1);
+    }
+    return above.over(below);
+}
+
+class Weights {
+public:
+    std::vector<ComplexLanes> rho;  // rho_j / z_j^n, of the active modes
+    Winding phase;                  // the sums over u and i in Theta
+
+    explicit Weights(const Modes& modes)
+        : rho(modes.m), modes(modes), m(modes.m), pole_sums(m), mode_sums(m) {}
+
+    void find() {
+        phase = {};
+        Lanes channels = 0.0;
+        for (int j = 0; j < modes.active; j++) {
+            channels = channels + select(modes.channel[j], 1.0, 0.0);
+            if (all(modes.channel[j]))
+                find_row<true>(j, channels);
+            else
+                find_row<false>(j, channels);
+        }
+    }
+
+    // |prod_{i,j} (a_i + s_j) / prod_{i<j} (s_i + s_j)|, up to a constant.
+    Modulus cauchy_factor() const {
+        Modulus above, below;  // the square of the numerator, and the denominator's fourth power
+        for (int j = 0; j < m; j++) {
+            above.multiply(j < modes.active ? pole_sums[j] : squared_sums(modes.symbol.a, j));
+            below.multiply(j < modes.active ? mode_sums[j] : squared_sums(modes.s, j));
+            below.divide({norm(head(modes.s[j]))});
+        }
+        above.divide(below.root());
+        return above.root();
+    }
+
+private:
+    const Modes& modes;
+    const int m;
+    std::vector<Modulus> pole_sums, mode_sums;  // prod_i |a_i + s_j|^2 and prod_u |s_u + s_j|^2
+
+    // `channels` counts those up to and including j. With IMAGINARY, s_j is one in every lane.
+    template <bool IMAGINARY>
+    void find_row(int j, Lanes channels) {
+        const WideComplexLanes s = modes.s[j];
+        const auto sum = [](const WideComplexLanes& x, const WideComplexLanes& y) {
+            if constexpr (IMAGINARY) return ComplexLanes(x.re.hi, rounded_sum<Lanes>(x.im, y.im));
+            return rounded_sum<Lanes>(x, y);
+        };
+        Winding plus_modes, plus_poles;
+        Lanes modes_exponent = 0.0, poles_exponent = 0.0;
+        Product<Lanes> minus_modes, minus_poles;
+        for (int u = 0; u < m; u++) {
+            const WideComplexLanes a = modes.symbol.a[u];
+            plus_modes.multiply(sum(modes.s[u], s));
+            plus_poles.multiply(sum(a, s));
+            minus_modes.multiply(u == j ? ComplexLanes(1.0) : sum(modes.s[u], -s), u);
+            if constexpr (!IMAGINARY) minus_poles.multiply(sum(a, -s), u);
+            if (u % 4 == 3 || u == m - 1) {
+                modes_exponent = modes_exponent + plus_modes.rescale();
+                poles_exponent = poles_exponent + plus_poles.rescale();
+            }
+        }
+        const ComplexLanes poles = times(plus_poles.value, flip(1.0, plus_poles.half_turns));
+        // The a_i come in conjugate pairs.
+        if constexpr (IMAGINARY) minus_poles = {conj(poles), poles_exponent};
+        const ComplexLanes others = times(plus_modes.value, flip(1.0, plus_modes.half_turns));
+        const Product<Lanes> above{minus_poles.mantissa * others,
+                                   minus_poles.exponent + modes_exponent};
+        rho[j] = above.over({minus_modes.mantissa * poles, minus_modes.exponent + poles_exponent});
+        pole_sums[j] = {norm(poles), poles_exponent * 2.0};
+        mode_sums[j] = {norm(others), modes_exponent * 2.0};
+
+        // Theta leaves out the channels up to j. None has a larger |s| than j, so each of their
+        // sums is a quarter turn in the direction of s_j.
+        const Mask here = modes.channel[j];
+        const Lanes left_out = channels * select(s.im.hi < 0.0, Lanes(-0.5), Lanes(0.5));
+        for (ComplexLanes factor : {plus_modes.value, conj(plus_poles.value)})
+            phase.multiply(select(here, factor, ComplexLanes(1.0)));
+        phase.rescale();
+        const Lanes turns = plus_modes.half_turns - plus_poles.half_turns - left_out;
+        phase.half_turns = phase.half_turns + select(here, turns, 0.0);
+    }
+
+    template <class Point>
+    Modulus squared_sums(const std::vector<Point>& points, int j) const {
+        const WideComplexLanes s = modes.s[j];
+        const auto square = [&](int u) {
+            return norm(rounded_sum<Lanes>(WideComplexLanes(points[u]), s));
+        };
+        Modulus product;
+        for (int u = 1; u < m; u += 2) product.multiply({square(u - 1) * square(u)});
+        if (m % 2) product.multiply({square(m - 1)});
+        return product;
+    }
+};
+
+}  // namespace armaspec

@@ -9,17 +9,17 @@ import math
 
 def lapack_split(n: int, vectors: bool = False) -> float:
     """LAPACK on the even and the odd half."""
-    return (5e-5 + 1e-8 * n**2 + 7e-12 * n**3) * (3 if vectors else 1)
+    return (2e-4 + 1.5e-8 * n**2 + 1.1e-11 * n**3) * (3 if vectors else 1)
 
 
 def lapack_general(n: int) -> float:
     """LAPACK on a whole matrix that need not be symmetric."""
-    return 30 * lapack_split(n)
+    return 15 * lapack_split(n)
 
 
 def wide_split(n: int) -> float:
     """Both halves in double-double, on one thread."""
-    return 1.5e-4 + 1.5e-8 * n**2 + 6e-11 * n**3
+    return 2e-4 + 1.3e-8 * n**2 + 4.5e-11 * n**3
 
 
 def recursion_pass(n: int, wide: bool = False) -> float:
@@ -54,12 +54,12 @@ def cold_start(degree: int) -> float:
 
 def survey(degree: int, n: int) -> float:
     """Readings between all the eigenvalues."""
-    return cold_start(degree) + 0.9 * n * reading(degree)
+    return cold_start(degree) + (0.42 * n + 7 * degree) * reading(degree)
 
 
 def secular_equation(order: int) -> float:
     """The weights or the zeros of one."""
-    return 2e-5 + 5e-9 * order**1.5 + 1e-10 * order**2
+    return 5e-5 + 1.3e-8 * order**1.5 + 6e-11 * order**2
 
 
 def closed_form_vector(degree: int, n: int) -> float:
@@ -68,15 +68,16 @@ def closed_form_vector(degree: int, n: int) -> float:
 
 
 def whole_by_secular_equation(degree: int, n: int) -> float:
+    """Every eigenvalue from a survey."""
     return 3e-4 + survey(degree, n) + 4 * secular_equation(n // 2)
 
 
 def by_rank(degree: int, n: int, count: int) -> float:
     """`count` eigenvalues by a search on the exact count, with panels where they pay."""
     direct = (60 + 7 * count) * reading(degree)
-    panels = 2 + count / 4000 + 12 * degree * count / n
-    each = 4e-9 if degree < 2 else 2e-8 * degree + 3e-9 * degree**2
-    return min(direct, (60 + 30 * panels) * reading(degree) + count * each)
+    panels = 2 + count / 4000 + 5 * degree * count / n
+    each = 4e-9 if degree < 2 else 5e-8 * degree + 2.5e-9 * degree**2
+    return min(direct, (60 + 32 * panels) * reading(degree) + count * each)
 
 
 def exact_count(degree: int, n: int, count: int, vectors: bool = False) -> float:
@@ -89,12 +90,12 @@ def exact_count(degree: int, n: int, count: int, vectors: bool = False) -> float
 
 def band_starts(width: int, n: int) -> float:
     """Starts for the eigenvalues of a band with `width` diagonals beside the main one."""
-    return 1e-7 * n * width**3
+    return 3e-8 * n * width**3
 
 
 def band_step(width: int, n: int, wide: bool) -> float:
     """One step of Aberth's iteration for one eigenvalue of a band."""
-    return 6e-10 * n + (1e-7 * width**2 + 2e-9 * width**3) * (6 if wide else 1)
+    return 6e-10 * n + (1e-7 * width**2 + 4e-10 * width**3) * (4 if wide else 1)
 
 
 def band_spectrum(width: int, n: int) -> float:
@@ -109,7 +110,7 @@ def band_vector(width: int, n: int) -> float:
 
 def band_determinant(width: int) -> float:
     """One determinant of a band, in double-double."""
-    return 1e-6 * width**2 + 2e-8 * width**3
+    return 5e-7 * width**2 + 2e-9 * width**3
 
 
 def decimal_determinant(width: int, n: int, digits: float) -> float:

@@ -12,8 +12,12 @@ T = TypeVar("T")
 # Does the items [start, end), and returns early if the first byte of the flag is set.
 Task = Callable[[int, int, bytearray], object]
 
+_HANDOVER_SECONDS = 1e-4  # what Python and the threads' switching add to a part
 _INLINE_SECONDS = 5e-4  # starting threads takes about this long
-_INTERRUPTIBLE_SECONDS = 0.05  # a single call that is shorter than this needs no thread
+_INTERRUPTIBLE_SECONDS = 0.05  # work that is shorter than this may hold up the calling thread
+# Work is cut into up to so many parts for threads to share, each at least `_LEAST_PART` times its
+# overhead. Long work is cut further for the progress bar, into parts of `_SHOWN_PART` times.
+_SHARED_PARTS, _LEAST_PART, _SHOWN_PART = 16, 6, 40
 
 
 def available_workers() -> int:
@@ -28,11 +32,20 @@ def even_bounds(total: int, size: float) -> list[int]:
     return [total * part // parts for part in range(parts + 1)]
 
 
+def count_parts(seconds: float, overhead: float = 0.0) -> int:
+    """Into how many parts to cut work of `seconds`, if each part adds `overhead` seconds."""
+    overhead += _HANDOVER_SECONDS
+    shared = min(seconds / (_LEAST_PART * overhead), _SHARED_PARTS)
+    shown = seconds / max(_INTERRUPTIBLE_SECONDS, _SHOWN_PART * overhead)
+    parts = max(shared, shown)
+    return max(1, 2 * round(parts / 2))  # most machines have an even number of cores
+
+
 def run(task: Task, bounds: Sequence[int], seconds: float, workers: int | None, unit: str) -> None:
     """Call `task` on each pair of neighbouring `bounds`, which is expected to take `seconds`.
 
-    The parts do not depend on `workers`, so neither does the result. The calling thread only
-    waits, which leaves it free to take a KeyboardInterrupt.
+    The parts do not depend on `workers`, so neither does the result. During long work the calling
+    thread only waits, which leaves it free to take a KeyboardInterrupt.
     """
     stop = bytearray(1)
     parts = iter(range(len(bounds) - 1))
@@ -53,17 +66,16 @@ def run(task: Task, bounds: Sequence[int], seconds: float, workers: int | None, 
             failures.append(error)
             stop[0] = 1
 
-    if seconds < _INLINE_SECONDS:
-        work()
-    else:
-        count = min(workers or available_workers(), len(bounds) - 1)
-        try:
-            running = [done for done in (_start(work) for _ in range(count)) if done]
-            if not running:
-                work()
+    count = 1 if seconds < _INLINE_SECONDS else min(workers or available_workers(), len(bounds) - 1)
+    takes_part = seconds < _INTERRUPTIBLE_SECONDS
+    try:
+        running = [done for done in (_start(work) for _ in range(count - takes_part)) if done]
+        if takes_part or not running:
+            work()
+        if running:
             watch(running, lambda: sum(finished), bounds[-1] - bounds[0], unit)
-        finally:
-            stop[0] = 1
+    finally:
+        stop[0] = 1
     if failures:
         if type(failures[0]) is ArithmeticError:
             raise AccuracyError(
@@ -77,8 +89,7 @@ def run(task: Task, bounds: Sequence[int], seconds: float, workers: int | None, 
 def call(function: Callable[[bytearray], T], seconds: float) -> T:
     """One call that releases the GIL, made interruptible if it is expected to be long."""
     results: list[T] = []
-    expected = seconds if seconds > _INTERRUPTIBLE_SECONDS else 0
-    run(lambda _start, _end, stop: results.append(function(stop)), [0, 1], expected, 1, "step")
+    run(lambda _start, _end, stop: results.append(function(stop)), [0, 1], seconds, 1, "step")
     return results[0]
 
 

@@ -32,6 +32,8 @@ constexpr double EPS = std::numeric_limits<double>::epsilon();
 constexpr double INF = std::numeric_limits<double>::infinity();
 constexpr double UNKNOWN = std::numeric_limits<double>::quiet_NaN();
 constexpr double PI = 3.14159265358979323846;
+// Its multiples spread round the circle and never meet, which keeps starts free of symmetry.
+constexpr double GOLDEN_ANGLE = 2.39996322972865332223;
 constexpr double LN2 = 0.69314718055994530942;
 
 typedef double Doubles __attribute__((vector_size(8 * WIDTH)));

@@ -9,10 +9,13 @@
 // smallest zeros and rho / z for the rest.
 #pragma once
 
-#include "../matrices/null_space.hpp"
+#include "../matrices/gauss.hpp"
 #include "../polynomials/zeros.hpp"
 
 namespace armaspec {
+
+// Sweeps for the zeros of a polynomial. Seeds that need more than the first are no help.
+constexpr int WARM_SWEEPS = 25, COLD_SWEEPS = 200;
 
 struct Band {
     int r, s;
@@ -58,7 +61,8 @@ public:
           n(n),
           slopes(size_t(k) * k),
           powers(k),
-          row_scales(k) {
+          row_scales(k),
+          gauss(k) {
         for (const auto& term : band.c) polynomial.push_back(rounded<R>(term));
     }
 
@@ -68,12 +72,12 @@ public:
         polynomial[s] = rounded<R>(band.c[s] - level);
         std::vector<Complex> plain = heads(polynomial), starts(seeds, seeds + k);
         auto newton = [&](Complex point) { return polynomial_step(plain, point); };
-        if (!(size(starts[0]) > 0) || !refine_zeros(starts, radii, newton, 25))
-            refine_zeros(starts = hull_starts(plain), radii, newton, 200);
+        if (!(size(starts[0]) > 0) || !refine_zeros(starts, radii, newton, WARM_SWEEPS))
+            refine_zeros(starts = hull_starts(plain), radii, newton, COLD_SWEEPS);
         z.assign(starts.begin(), starts.end());
         if constexpr (is_wide<R>)
             refine_zeros(
-                z, radii, [&](C point) { return polynomial_step(polynomial, point); }, 200);
+                z, radii, [&](C point) { return polynomial_step(polynomial, point); }, COLD_SWEEPS);
         std::sort(z.begin(), z.end(), [](C u, C v) { return norm(head(u)) < norm(head(v)); });
         for (int j = 0; j < k; j++) seeds[j] = head(z[j]);
         rho = sqrt(modulus(head(z[s - 1])) * modulus(head(z[s])));
@@ -95,77 +99,31 @@ public:
     void assemble() {
         crowding = 0.0;
         cancellation = 1;
-        for (int j = 0; j < k; j++) {
-            const bool small = j < s;
-            const C reciprocal = safe_quotient(C(1.0), z[j]);
-            w[j] = small ? z[j] / C(rho) : times(reciprocal, R(rho));
-            // dz/dx = z^s / P'(z), and the Vandermonde determinant's share of p'/p.
-            C spread = polynomial[k] * power(z[j], r - 1), pull = 0.0;
-            for (int l = 0; l < k; l++) {
-                if (l == j) continue;
-                spread = spread * ((z[j] - z[l]) * reciprocal);
-                pull = pull + safe_quotient(C(1.0), z[j] - z[l]);
-            }
-            const C speed = safe_quotient(C(1.0), spread);
-            crowding = crowding + speed * pull;
-
-            Value left = horner(band.a, z[j]), right = horner(band.b, reciprocal);
-            right.slope = -(right.slope * reciprocal * reciprocal);
-            // Near a zero of A or B, their product x gives the small factor its digits.
-            if (band.class_h && min(left.share, right.share) < 0.01) {
-                if (left.share < right.share)
-                    left.value = safe_quotient(x, right.value);
-                else
-                    right.value = safe_quotient(x, left.value);
-            }
-            const double kept = band.class_h ? max(left.share, right.share) : 1;
-            cancellation = max(cancellation, 1 / kept);
-            const C across = power(w[j], n);
-            powers[0] = 1.0;
-            for (int i = 1; i < k; i++) powers[i] = powers[i - 1] * w[j];
-            for (int i = 0; i < k; i++) {
-                const Value& factor = i < s ? left : right;
-                C weight = powers[small ? i : k - 1 - i];
-                if (small != (i < s)) weight = weight * across;
-                C slope =
-                    factor.slope + times(factor.value * reciprocal, R(double(i < s ? i : n + i)));
-                at(omega, i, j) = weight * factor.value;
-                at(slopes, i, j) = weight * slope * speed;
-            }
-        }
+        for (int j = 0; j < k; j++) fill_column(j);
         for (int j = 0; j < k; j++) column_scales[j] = equilibrate(j, k);
         for (int i = 0; i < k; i++) row_scales[i] = equilibrate(size_t(i) * k, 1);
     }
 
-    // p / p', after `assemble`: p'/p = trace(Omega^-1 Omega') - sum_j z_j' sum_{l != j} 1/(z_j -
-    // z_l).
+    // p / p', after `assemble`, where
+    //   p'/p = trace(Omega^-1 Omega') - sum_j z_j' sum_{l != j} 1 / (z_j - z_l).
     Complex newton_step() {
-        if (!factor()) return 0.0;
-        C trace = -crowding;
-        for (int column = 0; column < k; column++) {
-            for (int i = k - 1; i >= column; i--) {
-                C entry = at(slopes, i, column);
-                for (int j = i + 1; j < k; j++)
-                    entry = minus_product(entry, at(omega, i, j), at(slopes, j, column));
-                at(slopes, i, column) = safe_quotient(entry, at(omega, i, i));
-            }
-            trace = trace + at(slopes, column, column);
-        }
-        return safe_quotient(Complex(1.0), head(trace));
+        if (!gauss.factor(omega.data(), slopes.data())) return 0.0;
+        return safe_quotient(Complex(1.0), head(gauss.trace_of_solution() - crowding));
     }
 
     // log det(M - x I), after `assemble`.
     Complex log_determinant() {
-        if (!factor()) return {-INF, 0.0};
+        if (!gauss.factor(omega.data(), nullptr)) return {-INF, 0.0};
         Product<WideLanes> growth{WideComplexLanes(r % 2 ? -polynomial[k] : polynomial[k])};
-        Complex total = {(k * (k - 1) / 2.0 - r * (k - 1.0)) * std::log(rho), PI * (exchanges % 2)};
+        Complex total = {(k * (k - 1) / 2.0 - r * (k - 1.0)) * std::log(rho),
+                         PI * (gauss.exchanges % 2)};
         auto add = [&](C value, double times_over) {
             total = total + times(Complex(std::log(modulus(head(value))), argument(head(value))),
                                   times_over);
         };
         add(band.a[0], -s), add(band.b[0], -r);
         for (int j = 0; j < k; j++) {
-            add(at(omega, j, j), 1), add(row_scales[j], -1), add(column_scales[j], -1);
+            add(gauss.pivots[j], 1), add(row_scales[j], -1), add(column_scales[j], -1);
             for (int l = 0; l < j; l++) add(z[j] - z[l], -1);
             if (j >= s) add(z[j], k - 1), growth.multiply(z[j], 3);
         }
@@ -180,12 +138,14 @@ public:
         double smallest_pivot = 1;
         for (int j = 0; j < k; j++) {
             if (max(row_scales[j], column_scales[j]) > NEAR_UNDERFLOW) return INF;
-            smallest_pivot = min(smallest_pivot, size(at(omega, j, j)));
+            smallest_pivot = min(smallest_pivot, size(gauss.pivots[j]));
         }
         return cancellation / (smallest_pivot * min(separation(), 1.0));
     }
 
 private:
+    static constexpr double NEAR_ZERO = 0.01;  // a value of this `share` has lost two digits
+
     struct Value {
         C value, slope;
         double share;  // |value| over the sum of its terms' sizes
@@ -197,7 +157,7 @@ private:
     std::vector<double> radii, row_scales;
     C x, crowding;
     double cancellation;
-    int exchanges;
+    Gauss<R> gauss;
 
     C& at(std::vector<C>& matrix, int i, int j) { return matrix[size_t(i) * k + j]; }
 
@@ -212,6 +172,55 @@ private:
         return {value, slope, size(value) / bound};
     }
 
+    // dz_j/dx = z^s / P'(z). Adds the zero's share of the Vandermonde determinant to `crowding`.
+    // The differences of the zeros are taken in R, so the rest needs no more than a double.
+    C speed_of(int j, Complex reciprocal) {
+        Complex spread = head(polynomial[k]) * power(head(z[j]), r - 1), pull = 0.0;
+        for (int l = 0; l < k; l++) {
+            if (l == j) continue;
+            const Complex difference = head(z[j] - z[l]);
+            spread = spread * (difference * reciprocal);
+            pull = pull + safe_quotient(Complex(1.0), difference);
+        }
+        const C speed = safe_quotient(Complex(1.0), spread);
+        crowding = crowding + speed * C(pull);
+        return speed;
+    }
+
+    // A(z_j) and B(1/z_j), with their derivatives in z_j.
+    std::pair<Value, Value> factors_at(int j, C reciprocal) {
+        Value left = horner(band.a, z[j]), right = horner(band.b, reciprocal);
+        right.slope = -(right.slope * reciprocal * reciprocal);
+        if (!band.class_h) return {left, right};
+        // Near a zero of A or B, their product x gives the small factor its digits.
+        if (left.share < min(right.share, NEAR_ZERO))
+            left.value = safe_quotient(x, right.value);
+        else if (right.share < NEAR_ZERO)
+            right.value = safe_quotient(x, left.value);
+        cancellation = max(cancellation, 1 / max(left.share, right.share));
+        return {left, right};
+    }
+
+    void fill_column(int j) {
+        const bool small = j < s;
+        const C reciprocal = safe_quotient(C(1.0), z[j]), speed = speed_of(j, head(reciprocal));
+        const auto [left, right] = factors_at(j, reciprocal);
+        w[j] = small ? z[j] / C(rho) : times(reciprocal, R(rho));
+        const C across = power(w[j], n);
+        powers[0] = 1.0;
+        for (int i = 1; i < k; i++) powers[i] = powers[i - 1] * w[j];
+        for (const bool top : {true, false}) {
+            const Value& factor = top ? left : right;
+            const C fixed = factor.slope * speed, each = factor.value * reciprocal * speed;
+            for (int i = top ? 0 : s; i < (top ? s : k); i++) {
+                C weight = powers[small ? i : k - 1 - i];
+                if (small != top) weight = weight * across;
+                at(omega, i, j) = weight * factor.value;
+                at(slopes, i, j) = weight * (fixed + times(each, R(double(top ? i : n + i))));
+            }
+        }
+    }
+
     double equilibrate(size_t first, size_t stride) {
         double largest = 1e-300;
         for (int i = 0; i < k; i++) largest = max(largest, size(omega[first + i * stride]));
@@ -220,28 +229,6 @@ private:
             for (int i = 0; i < k; i++)
                 (*matrix)[first + i * stride] = scaled((*matrix)[first + i * stride], scale);
         return scale;
-    }
-
-    // Gaussian elimination with row exchanges, applied to `slopes` too. False if exactly singular.
-    bool factor() {
-        exchanges = 0;
-        for (int step = 0; step < k; step++) {
-            int best = step;
-            for (int i = step + 1; i < k; i++)
-                if (size(at(omega, i, step)) > size(at(omega, best, step))) best = i;
-            if (size(at(omega, best, step)) == 0) return false;
-            exchanges += best != step;
-            for (auto* matrix : {&omega, &slopes})
-                for (int j = 0; j < k; j++) std::swap(at(*matrix, step, j), at(*matrix, best, j));
-            for (int i = step + 1; i < k; i++) {
-                C ratio = safe_quotient(at(omega, i, step), at(omega, step, step));
-                for (int j = step + 1; j < k; j++)
-                    at(omega, i, j) = minus_product(at(omega, i, j), ratio, at(omega, step, j));
-                for (int j = 0; j < k; j++)
-                    at(slopes, i, j) = minus_product(at(slopes, i, j), ratio, at(slopes, step, j));
-            }
-        }
-        return true;
     }
 };
 

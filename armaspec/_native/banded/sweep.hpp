@@ -12,7 +12,11 @@ void newton_steps_in(const Band& band, int64_t n, const Complex* points, const i
     Boundary<R> boundary(band, n);
     for (int64_t i = 0; i < total; i++) {
         stop.check();
-        boundary.find_zeros(points[which[i]], seeds + which[i] * boundary.k);
+        Complex* own = seeds + which[i] * boundary.k;
+        // The zeros at another point are a better start than none.
+        if (i > 0 && size(own[0]) == 0)
+            std::copy_n(seeds + which[i - 1] * boundary.k, boundary.k, own);
+        boundary.find_zeros(points[which[i]], own);
         boundary.assemble();
         steps[i] = boundary.newton_step();
     }
@@ -66,8 +70,14 @@ inline void aberth_moves(const Complex* steps, const Complex* sums, int64_t tota
 inline int64_t limit_points(Band band, int64_t n, Complex* out, int64_t capacity,
                             const unsigned char* stop) {
     const int k = band.r + band.s;
-    // Where three zeros share a modulus along an arc, the arc would get its points twice over.
-    for (int j = 0; j <= k; j++) band.c[j] = band.c[j] * (1.0 + polar(1e-6, 1 + 2.4 * j * j));
+    // Where three zeros share a modulus along an arc, the arc would get its points twice over. A
+    // small change of the diagonals parts those moduli by far more than they must agree to.
+    constexpr double DISTURBANCE = 1e-6, SAME_MODULUS = 1e-10;
+    // Each psi gives two points, so it lies midway between an eigenvalue's angle and the next. It
+    // is a little off, since no sine below may vanish.
+    constexpr double FIRST_ANGLE = 0.7503;
+    for (int j = 0; j <= k; j++)
+        band.c[j] = band.c[j] * (1.0 + polar(DISTURBANCE, 1 + GOLDEN_ANGLE * j * j));
     const std::vector<Complex> c = heads(band.c);
     Boundary<double> boundary(band, n);
     std::vector<Complex> difference(k + 1), middles, seeds(size_t(k) * k, 0.0);
@@ -75,11 +85,11 @@ inline int64_t limit_points(Band band, int64_t n, Complex* out, int64_t capacity
     int64_t found = 0;
     for (int64_t l = 0; 2 * l + 1 <= n; l++) {
         StopFlag{stop}.check();
-        const double psi = PI * (double(l) + 0.7503) / double(n + 1);
+        const double psi = PI * (double(l) + FIRST_ANGLE) / double(n + 1);
         for (int j = 0; j <= k; j++) difference[j] = times(c[j], std::sin((j - band.s) * psi));
         auto newton = [&](Complex point) { return polynomial_step(difference, point); };
-        if (l == 0 || !refine_zeros(middles, radii, newton, 25))
-            refine_zeros(middles = hull_starts(difference), radii, newton, 200);
+        if (l == 0 || !refine_zeros(middles, radii, newton, WARM_SWEEPS))
+            refine_zeros(middles = hull_starts(difference), radii, newton, COLD_SWEEPS);
         for (int j = 0; j < k && found < capacity; j++) {
             const Complex z = middles[j] * polar(1, psi);
             Complex level = 0.0;
@@ -88,7 +98,7 @@ inline int64_t limit_points(Band band, int64_t n, Complex* out, int64_t capacity
             if (!finite(level)) continue;
             boundary.find_zeros(level, &seeds[size_t(j) * k]);
             auto on_circle = [&](int i) {
-                return abs(modulus(boundary.z[i]) / modulus(z) - 1) < 1e-10;
+                return abs(modulus(boundary.z[i]) / modulus(z) - 1) < SAME_MODULUS;
             };
             if (on_circle(band.s - 1) && on_circle(band.s)) out[found++] = level;
         }

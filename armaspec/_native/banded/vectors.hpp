@@ -3,9 +3,17 @@
 // arithmetic turns their differences into the derivative terms of (41).
 #pragma once
 
+#include "../matrices/null_space.hpp"
 #include "boundary.hpp"
 
 namespace armaspec {
+
+// Values of Boundary::separation: two zeros are one in wide arithmetic; and all are so far apart
+// that a Newton step can give the eigenvalue the digits that its rounding took.
+constexpr double CRITICAL = 1e-13, WELL_APART = 1e-6;
+constexpr double NUDGE = 1e-17;          // of the spectrum's size: less than a rounding error
+constexpr double ROUNDING = 1e-15;       // a longer Newton step, relatively, is not to be trusted
+constexpr double UNDERFLOWING = 1e-280;  // the low part of a smaller wide number is lost
 
 // out: [nullity, n], each with its largest entry about 1. `scale` is the size of the spectrum.
 inline void band_eigenvectors(const Band& band, int64_t n, Complex eigenvalue, double scale,
@@ -15,12 +23,12 @@ inline void band_eigenvectors(const Band& band, int64_t n, Complex eigenvalue, d
     std::vector<Complex> seeds(k, 0.0);
     WideComplex level = eigenvalue;
     boundary.find_zeros(level, seeds.data());
-    if (boundary.separation() < 1e-13) {
-        level = level + polar(1e-17 * scale, 1);
-    } else if (boundary.separation() > 1e-6) {
+    if (boundary.separation() < CRITICAL) {
+        level = level + polar(NUDGE * scale, 1);
+    } else if (boundary.separation() > WELL_APART) {
         boundary.assemble();
         Complex step = boundary.newton_step();
-        if (size(step) < 1e-15 * size(eigenvalue)) level = level - step;
+        if (size(step) < ROUNDING * size(eigenvalue)) level = level - step;
     }
     boundary.find_zeros(level, seeds.data());
     // Any rho between the two middle zeros will do; the one nearest 1 magnifies errors least.
@@ -38,7 +46,7 @@ inline void band_eigenvectors(const Band& band, int64_t n, Complex eigenvalue, d
             const WideComplex w = boundary.w[j];
             WideComplex term =
                 scaled(alpha[j], boundary.column_scales[j]) * power(w, j < s ? s : k - s);
-            for (int64_t i = 0; i < n && size(term) > 1e-280; i++, term = term * w)
+            for (int64_t i = 0; i < n && size(term) > UNDERFLOWING; i++, term = term * w)
                 sums[j < s ? i : n - 1 - i] = sums[j < s ? i : n - 1 - i] + term;
         }
         // The common factor rho^i is applied from the largest entry outwards.

@@ -77,7 +77,8 @@ inline std::vector<Complex> hull_starts(const std::vector<Complex>& coefficients
             if (candidate >= slope) slope = candidate, to = k;
         }
         for (int k = from; k < to; k++)
-            starts.push_back(polar(std::exp(-slope), 2 * PI * k / (to - from) + 0.7 + 2.4 * from));
+            starts.push_back(
+                polar(std::exp(-slope), 2 * PI * k / (to - from) + 0.7 + GOLDEN_ANGLE * from));
     }
     return starts;
 }

@@ -54,23 +54,32 @@ class AberthSolver(Solver):
         )
 
     @cached_property
-    def _radius(self) -> float:
-        """A bound on the eigenvalues: the least row sum over similarities by diag(t^i)."""
+    def _balance(self) -> tuple[float, float]:
+        """The t at which a similarity by diag(t^i) gives the least row sum, and that sum."""
         band = self._band
         sizes = abs(band.diagonals)
         if band.class_h:
             sizes = np.convolve(abs(band.upper), abs(band.lower[::-1]))
         offsets, logs = np.flatnonzero(sizes) - band.s, np.log(sizes[sizes > 0])
         least = optimize.minimize_scalar(lambda log_t: special.logsumexp(logs + offsets * log_t))
-        return math.exp(least.fun)
+        return math.exp(least.x), math.exp(least.fun)
+
+    @property
+    def _radius(self) -> float:
+        """A bound on the eigenvalues."""
+        return self._balance[1]
+
+    def _balanced_matrix(self) -> Array:
+        """The similar matrix of `_balance`, whose eigenvalues LAPACK finds with the least error."""
+        entries = self._band.sparse().tocoo()
+        entries.data = entries.data * self._balance[0] ** (entries.col - entries.row)
+        return np.asarray(entries.toarray())
 
     @cached_property
     def _unit_values(self) -> Complexes:
         band = self._band
         check_quadratic_order(band.n, "Only charpoly has a cost that does not depend on n.")
-        solver = Aberth(
-            self._kernel, band.n, self._width, self._radius, band.nullity, self._workers
-        )
+        solver = Aberth(self._kernel, band, self._radius, self._balanced_matrix, self._workers)
         values, errors = solver.solve()
         blur = 4 * errors + EPS * abs(values)
         values.real[abs(values.real) <= blur] = 0

@@ -19,6 +19,8 @@ from ._solvers.parity import factor_orders, parity_order
 Labelled = TypeVar("Labelled", pd.DataFrame, "pd.Series[Any]")
 _PARITIES = ("even", "odd")
 _PARITY = pd.CategoricalDtype(list(_PARITIES))
+# Built once, because an index of strings takes pandas as long as a small solve.
+_VALUE_COLUMNS = {1: pd.Index(["eigenvalue"]), 2: pd.Index(["eigenvalue", "parity"])}
 _SUBSET = "Ask for part of the spectrum with subset_by_index=(first, last) or subset_by_value."
 
 
@@ -307,9 +309,11 @@ def _solve(
 
 
 def _value_frame(first: int, found: Spectrum) -> pd.DataFrame:
-    columns: dict[str, Any] = {"eigenvalue": found.values}
+    columns: dict[int, Any] = {0: found.values}
     if found.parities is not None:
         codes: Any = found.parities
-        columns["parity"] = pd.Categorical.from_codes(codes, dtype=_PARITY, validate=False)
+        columns[1] = pd.Categorical.from_codes(codes, dtype=_PARITY, validate=False)
     index = pd.RangeIndex(first, first + len(found.values), name="rank")
-    return pd.DataFrame(columns, index, copy=False)
+    frame = pd.DataFrame(columns, index, copy=False)
+    frame.columns = _VALUE_COLUMNS[len(columns)].view()
+    return frame

@@ -18,8 +18,11 @@ constexpr std::array<double, 23> taylor_terms(long double rate) {
     return terms;
 }
 
-// exp(i pi x) for |x| <= 1/2. TERMS = 11 gives full precision and 6 gives 5e-7.
-template <int TERMS = 11>
+// The numbers of terms for all the digits, and for an error of 5e-7.
+constexpr int FULL_TURN = 11, ROUGH_TURN = 6;
+
+// exp(i pi x) for |x| <= 1/2.
+template <int TERMS = FULL_TURN>
 INLINE ComplexLanes small_turn(Lanes x) {
     constexpr auto terms = taylor_terms(3.14159265358979323846264338L);
     Lanes square = -(x * x), cosine = terms[2 * TERMS - 2], sine = terms[2 * TERMS - 1];
@@ -31,7 +34,7 @@ INLINE ComplexLanes small_turn(Lanes x) {
     return {cosine, sine * x};
 }
 
-template <int TERMS = 11>
+template <int TERMS = FULL_TURN>
 INLINE ComplexLanes turn(Lanes x) {
     Lanes whole = nearest(x);
     ComplexLanes z = small_turn<TERMS>(x - whole);

@@ -20,6 +20,7 @@ cdef extern from "rational/ranks.hpp" namespace "armaspec" nogil:
         signed char* parities
         double* levels
 
+    const double C_BAND_SHARE "armaspec::BAND_SHARE"
     void solve_ranks(CSymbol&, int64_t, Output&, const unsigned char*) except +
     void count_levels(
         CSymbol&, int64_t, const WideReal*, int64_t, int64_t*, const unsigned char*
@@ -55,6 +56,9 @@ cdef extern from "rational/vectors.hpp" namespace "armaspec" nogil:
     void eigenvector_halves(
         CSymbol&, int64_t, WideReal, int, int, double*, const unsigned char*
     ) except +
+
+
+BAND_SHARE = C_BAND_SHARE
 
 
 cdef class Symbol:

@@ -1,30 +1,66 @@
-// Interpolation at the NODES Chebyshev points of the first kind on [-1, 1], with a checked error.
+// Interpolation at the Chebyshev points of the first kind on [-1, 1], with a checked error.
 #pragma once
 
 #include "../arithmetic/lanes.hpp"
 
 namespace armaspec {
 
-constexpr int NODES = 24;
+// The number of points, unless another is named. Across half a band the next edge is 1.8
+// half-widths from the middle, so the terms of a series fall by 3.4 a degree and these reach 1e-16.
+constexpr int NODES = 32;
 
+template <int N>
 struct ChebyshevTable {
-    double nodes[NODES];             // ascending
-    double transform[NODES][NODES];  // [node][degree]
+    double nodes[N];         // ascending
+    double transform[N][N];  // [node][degree]
     ChebyshevTable() {
         const long double pi = 3.14159265358979323846264338L;
-        for (int i = 0; i < NODES; i++) {
-            int odd = 2 * (NODES - i) - 1;
-            nodes[i] = double(std::cos(pi * odd / (2 * NODES)));
-            for (int d = 0; d < NODES; d++)
-                transform[i][d] = double(std::cos(pi * (odd * d % (4 * NODES)) / (2 * NODES)) *
-                                         (d ? 2 : 1) / NODES);
+        double cosines[4 * N];  // of the multiples of pi / 2N
+        for (int i = 0; i < 4 * N; i++) cosines[i] = double(std::cos(pi * i / (2 * N)));
+        for (int i = 0; i < N; i++) {
+            const int odd = 2 * (N - i) - 1;
+            nodes[i] = cosines[odd];
+            for (int d = 0; d < N; d++)
+                transform[i][d] = cosines[odd * d % (4 * N)] * (d ? 2 : 1) / N;
         }
     }
 };
 
-inline const ChebyshevTable& chebyshev() {
-    static const ChebyshevTable table;
+template <int N = NODES>
+const ChebyshevTable<N>& chebyshev() {
+    static const ChebyshevTable<N> table;
     return table;
+}
+
+// samples, coefficients: [N].
+template <int N>
+void chebyshev_transform(const double* samples, double* coefficients) {
+    const ChebyshevTable<N>& table = chebyshev<N>();
+    for (int d = 0; d < N; d += WIDTH) {
+        Lanes total = 0.0;
+        for (int i = 0; i < N; i++)
+            total = madd(Lanes::load(&table.transform[i][d]), samples[i], total);
+        total.store(&coefficients[d]);
+    }
+}
+
+// The largest of the last few coefficients, which stands for all that were left out.
+template <int N>
+double tail_of(const double* coefficients) {
+    if (!std::isfinite(coefficients[0])) return INF;
+    return max({abs(coefficients[N - 3]), abs(coefficients[N - 2]), abs(coefficients[N - 1])});
+}
+
+// The sum of a series of N terms, by Clenshaw's (1955) recurrence.
+template <int N, class F>
+INLINE Lanes clenshaw(F coefficient, Lanes x) {
+    const Lanes twice = x * 2.0;
+    Lanes last = 0.0, before = 0.0;
+    for (int d = N - 1; d > 0; d--) {
+        const Lanes next = madd(twice, last, coefficient(d) - before);
+        before = last, last = next;
+    }
+    return madd(x, last, coefficient(0) - before);
 }
 
 // T_0(x) .. T_{terms - 1}(x), shared by all the series evaluated at x.
@@ -46,17 +82,9 @@ struct Series {
     // Returns the size of the last coefficients over `tolerance`: at most 1 for a usable fit.
     // Terms that the tolerance does not need are dropped.
     double fit(const double* samples, double tolerance) {
-        const ChebyshevTable& table = chebyshev();
-        for (int d = 0; d < NODES; d += WIDTH) {
-            Lanes total = 0.0;
-            for (int i = 0; i < NODES; i++)
-                total = madd(Lanes::load(&table.transform[i][d]), samples[i], total);
-            total.store(&coefficients[d]);
-        }
-        double tail = 0;
-        for (int d = NODES - 3; d < NODES; d++) tail = max(tail, abs(coefficients[d]));
+        chebyshev_transform<NODES>(samples, coefficients);
+        const double tail = tail_of<NODES>(coefficients);
         for (terms = NODES; terms > 0 && abs(coefficients[terms - 1]) <= tolerance / 4;) terms--;
-        if (!std::isfinite(coefficients[0])) return INF;
         return tail == 0 ? 0 : tail / tolerance;
     }
 

@@ -7,6 +7,9 @@
 
 namespace armaspec {
 
+// An edge owns this share of the band above it, and the next edge the rest.
+constexpr double BAND_SHARE = 0.5 - OFF_CENTRE / 10;
+
 class RankSolver {
 public:
     RankSolver(const Symbol& symbol, int64_t n, const Output& output, StopFlag stop)
@@ -30,7 +33,7 @@ public:
     WideReal edge(const Cell& cell) const { return edges[cell.edge]; }
 
     void contradicted(const Cell& cell, double value) const {
-        if (abs(value) > 1e-5 && cell.width() > 1e4 * tolerance(cell))
+        if (abs(value) > CLEARLY_NONZERO && cell.width() > CLEARLY_WIDE * tolerance(cell))
             throw Inaccurate("the count of eigenvalues fell as the level rose");
     }
 
@@ -41,23 +44,24 @@ public:
         }
         const double low = abs(level(cell, cell.low.v)), high = abs(level(cell, cell.high.v));
         const double ratio = max(low, high) / min(low, high), holds = cell.holds();
-        if (ratio <= 8 && cell.isolated()) return true;
-        if (cell.width() <= 4 * tolerance(cell)) {
+        if (ratio <= WIDEST_RATIO && cell.isolated()) return true;
+        if (cell.width() <= NARROWEST_CUT * tolerance(cell)) {
             output.put_multiple(cell, edge(cell), cell.at(0.5));
-        } else if (ratio > 8) {
+        } else if (ratio > WIDEST_RATIO) {
             cut_geometrically(cell, ratio, points);
-        } else if (holds > 1.25 * output.wanted(cell) + 16) {
+        } else if (holds > MOST_UNWANTED_SHARE * output.wanted(cell) + MOST_UNWANTED) {
             aim(cell, points);
         } else if (holds > LARGEST_PANEL) {
-            cut_evenly(cell, int(holds / (0.7 * LARGEST_PANEL)) + 1, points);
+            cut_evenly(cell, int(holds / (PANEL_FILLING * LARGEST_PANEL)) + 1, points);
         } else if (!output.levels && holds >= SMALLEST_PANEL &&
-                   cell.width() > 1e6 * tolerance(cell)) {
+                   cell.width() > NARROWEST_PANEL * tolerance(cell)) {
             for (int lane = 0; lane < WIDTH; lane++)
                 start(lane, cell, cell.at((lane + 0.5) / WIDTH));
-            double miss = panel.attempt(cell, edge(cell));
-            if (!(miss <= 1)) cut_evenly(cell, miss < 1e6 ? 2 : 3, points);
+            const Attempt attempt = panel.attempt(cell, edge(cell));
+            if (attempt != Attempt::SOLVED)
+                cut_evenly(cell, attempt == Attempt::NEAR_MISS ? 2 : 3, points);
         } else {
-            cut_evenly(cell, min(isolating_pieces(cell), 1024), points);
+            cut_evenly(cell, min(isolating_pieces(cell), MOST_PIECES), points);
         }
         return false;
     }
@@ -75,8 +79,8 @@ public:
         WideLanes anchors;
         for (int lane = 0; lane < WIDTH; lane++) {
             set_lane(anchors, lane, edge(cells[lane]));
-            start(lane, cells[lane],
-                  cells[lane].at(abs(at_low[lane]) < abs(at_high[lane]) ? 0.3 : 0.7));
+            const double secant_root = at_low[lane] / (at_low[lane] - at_high[lane]);
+            start(lane, cells[lane], cells[lane].at(secant_root));
         }
         auto function = [&](Lanes v) {
             return exact.value(anchors + WideLanes::exact_product(v, abs(v)), sign);
@@ -85,13 +89,31 @@ public:
         Lanes v = close_in(function, low, high, at_low, at_high, tolerances, slope);
         // The value's imaginary part is a sample of its rounding error.
         Lanes error = min(exact.residual / abs(slope), high - low) * abs(v);
-        if (!all(error <= (abs(anchors.hi) + v * v) * 1e-11 + 1e5 * floor))
+        if (!all(error <= (abs(anchors.hi) + v * v) * LARGEST_ERROR + LARGEST_FLOORS * floor))
             throw Inaccurate("rounding in the determinant hides an eigenvalue");
         return v;
     }
 
 private:
-    static constexpr double SMALLEST_PANEL = 10, LARGEST_PANEL = 8192;
+    // The levels of a cell stay within this factor, so that errors are relative to each of them.
+    // Cuts aim at a smaller factor, so that their pieces pass.
+    static constexpr double WIDEST_RATIO = 8, AIMED_RATIO = 6;
+    // A cell is narrowed before it is solved if it holds more than this, beside the wanted ranks.
+    static constexpr double MOST_UNWANTED_SHARE = 1.25, MOST_UNWANTED = 16;
+    // In eigenvalues. A smaller panel does not repay its readings, and in a larger one the phases
+    // grow so large that their rounding shows. Cuts leave room for an uneven density.
+    static constexpr double SMALLEST_PANEL = 10, LARGEST_PANEL = 8192, PANEL_FILLING = 0.7;
+    // In tolerances: the width below which rounding spoils a fit, and that above which it cannot
+    // explain a count that falls.
+    static constexpr double NARROWEST_PANEL = 1e6, CLEARLY_WIDE = 1e4;
+    static constexpr int MOST_PIECES = 1024;  // of one cell in one round; each keeps its modes
+    // The solver gives up on an eigenvalue whose rounding error may exceed this share of it, plus
+    // so many times the `floor`.
+    static constexpr double LARGEST_ERROR = 1e-11, LARGEST_FLOORS = 1e5;
+    static constexpr double FLOOR_SHARE = 1e-18;  // of the smaller extreme of an indefinite symbol
+    // Offsets from an edge: the least that is probed, and that from which on nothing is left of
+    // the range of a double.
+    static constexpr double LEAST_OFFSET = 1e-290, UNDERFLOWING_OFFSET = 1e-280;
 
     const Symbol& symbol;
     const Output& output;
@@ -100,10 +122,13 @@ private:
     std::vector<WideReal> edges;
     std::vector<WideComplex> seeds;  // the modes of every probe so far, m to each
     // Near zero, an indefinite matrix has absolute accuracy only.
-    const double floor = 1e-18 * max(min(-edges.front().hi, edges.back().hi), 0.0);
+    const double floor = FLOOR_SHARE * max(min(-edges.front().hi, edges.back().hi), 0.0);
 
     double level(const Cell& cell, double v) const { return edge(cell).hi + v * abs(v); }
 
+    // In v. A level needs to be right to an eighth of its last digit, unless eigenvectors follow.
+    // Even then v keeps ten digits, so that the order of two close eigenvalues is right. Below a
+    // fiftieth of the symbol's resolution there is only rounding.
     double tolerance(const Cell& cell) const {
         double v = max(abs(cell.low.v), abs(cell.high.v)), anchor = abs(edge(cell).hi);
         double for_value = output.levels ? 0 : min(EPS * anchor / (16 * v), 1e-10 * v);
@@ -114,7 +139,8 @@ private:
     void start(int lane, const Cell& cell, double v) {
         auto distance = [&](const Probe& end) {
             if (end.seed < 0) return INF;
-            return abs(std::log(abs(end.v / v))) + (end.v * v < 0 ? 100 : 0);
+            constexpr double ACROSS_THE_EDGE = 100;  // more than any distance on one side
+            return abs(std::log(abs(end.v / v))) + (end.v * v < 0 ? ACROSS_THE_EDGE : 0);
         };
         const Probe& end = distance(cell.low) < distance(cell.high) ? cell.low : cell.high;
         if (end.seed >= 0) exact.modes.start_from(lane, &seeds[size_t(end.seed) * symbol.m]);
@@ -133,11 +159,14 @@ private:
     // for f >= 0 and length < 1/2 every eigenvalue exceeds x/2.
     void drop_empty_bands() {
         if (edges.front().hi < 0) return;
-        size_t count = edges.size();
+        // Only an edge this far below the next one, or below the top, is worth a reading.
+        constexpr double BELOW_NEXT = 1e-12, BELOW_TOP = 1e-20;
+        const size_t count = edges.size();
         for (size_t j = count - 2; j > 0 && j < count; j--) {
-            if (edges[j].hi > 1e-12 * edges[j + 1].hi && edges[j].hi > 1e-20 * edges.back().hi)
+            if (edges[j].hi > BELOW_NEXT * edges[j + 1].hi &&
+                edges[j].hi > BELOW_TOP * edges.back().hi)
                 continue;
-            exact.prepare(edges[j] * 4.0137);
+            exact.prepare(edges[j] * (4 + OFF_CENTRE));
             if (exact.length[0] >= 0.5) continue;
             edges.erase(edges.begin() + 1, edges.begin() + j + 1);
             return;
@@ -147,11 +176,10 @@ private:
     // Each edge owns the levels up to the middles of its two bands. Edges [from, to) lie between
     // the probes `low` and `high`; this adds the cells of those that hold wanted ranks.
     void locate(int from, int to, Probe low, Probe high, std::vector<Cell>& cells) {
-        constexpr double SHARE = 0.4987;
         auto band = [&](int above) { return (edges[above] - edges[above - 1]).hi; };
         if (output.wanted({low, high, from}) <= 0) return;
         if (to - from == 1) {
-            if (from > 0) low.v = -sqrt((1 - SHARE) * band(from));
+            if (from > 0) low.v = -sqrt((1 - BAND_SHARE) * band(from));
             cells.push_back({low, high, from});
             return;
         }
@@ -161,7 +189,7 @@ private:
         for (int lane = 0; lane < WIDTH; lane++) {
             above[lane] = from + (to - from) * (min(lane, stops - 1) + 1) / (stops + 1);
             set_lane(anchors, lane, edges[above[lane] - 1]);
-            set_lane(v, lane, sqrt(SHARE * band(above[lane])));
+            set_lane(v, lane, sqrt(BAND_SHARE * band(above[lane])));
         }
         Probe probes[WIDTH];
         read(anchors, v, probes);
@@ -178,20 +206,23 @@ private:
 
     // The determinant is singular at the edge itself: leave round it a cell that is likely empty.
     void approach_edge(const Cell& cell, std::vector<double>& points) const {
-        const double closest = sqrt(max({symbol.resolution(edge(cell)), floor, 1e-290}));
-        const double shrink = max(0.987 / (2 * cell.holds() + 4), 1e-4);
+        const double closest = sqrt(max({symbol.resolution(edge(cell)), floor, LEAST_OFFSET}));
+        // The count is nearly linear in v, so this leaves room for under half an eigenvalue. Modes
+        // are a poor start for a level that is much nearer to the edge, hence the limit.
+        constexpr double LEAST_SHRINK = 1e-4;
+        const double shrink = max((1 - OFF_CENTRE) / (2 * cell.holds() + 4), LEAST_SHRINK);
         size_t before = points.size();
         if (cell.low.v < -2 * closest) points.push_back(min(cell.low.v * shrink, -closest));
         if (cell.high.v > 2 * closest) points.push_back(max(cell.high.v * shrink, closest));
         if (points.size() > before) return;
-        if (closest < 1e-140)
+        if (closest * closest < UNDERFLOWING_OFFSET)
             throw Inaccurate("the smallest eigenvalues lie below the range of float64");
         output.put_multiple(cell, edge(cell), (cell.high.v > 0 ? closest : -closest) / 2);
     }
 
-    // Levels within a cell stay within a factor of 8, so that errors are relative to each.
     void cut_geometrically(const Cell& cell, double ratio, std::vector<double>& points) const {
-        const int pieces = int(min(std::log(ratio) / std::log(6.0), 7.0)) + 1;
+        constexpr double MOST_CUTS = 7;  // the next round cuts only the pieces that are wanted
+        const int pieces = int(min(std::log(ratio) / std::log(AIMED_RATIO), MOST_CUTS)) + 1;
         const double low = level(cell, cell.low.v), high = level(cell, cell.high.v);
         for (int i = 1; i < pieces; i++) {
             double offset = low * std::pow(high / low, double(i) / pieces) - edge(cell).hi;
@@ -200,11 +231,11 @@ private:
     }
 
     // The count is nearly linear in v: cut just outside the wanted ranks, with margins of several
-    // sizes, and in the middle in case it is not.
+    // sizes that are no whole numbers, and in the middle in case it is not.
     void aim(const Cell& cell, std::vector<double>& points) const {
         const double holds = cell.holds(), base = cell.low.rank();
         size_t before = points.size();
-        points.push_back(cell.at(0.4863));
+        points.push_back(cell.at(0.5 - OFF_CENTRE));
         for (double margin : {2.1, 3.3 + sqrt(holds) / 2, 6.7 + holds / 32})
             for (double rank : {double(output.first) - margin, double(output.last) + margin})
                 if (rank > base && rank < base + holds)

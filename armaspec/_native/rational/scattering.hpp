@@ -79,7 +79,7 @@ public:
     // The determinant as (-1)^count * value, with the count. Theta is in units of pi.
     INLINE ComplexLanes count(Lanes theta, Lanes& below) const {
         Lanes whole = nearest(theta);
-        Winding winding{small_turn<6>(whole - theta)};
+        Winding winding{small_turn<ROUGH_TURN>(whole - theta)};
         winding.value.re =
             max(winding.value.re, 0.0);  // the short series dips below zero at the ends
         for (int i = 0; i < k; i++) winding.multiply(head(pivots[i]));

@@ -12,6 +12,14 @@
 
 namespace armaspec {
 
+// A count may contradict its neighbours only where rounding hides the sign of a value this small.
+constexpr double CLEARLY_NONZERO = 1e-5;
+// A cell that is at most this many tolerances wide holds one multiple eigenvalue.
+constexpr double NARROWEST_CUT = 4;
+// Matrices of small whole numbers have eigenvalues at simple fractions of their bands, where a
+// reading has no sign. So every cut is moved off its simple fraction, by this share of a step.
+constexpr double OFF_CENTRE = 0.0137;
+
 struct Probe {
     double v, count[2], value[2];  // as in Reading; value is UNKNOWN at the ends of the spectrum
     int seed;                      // where the modes at this level are stored, or -1
@@ -163,14 +171,16 @@ private:
     }
 };
 
-// Cuts into nearly equal pieces. They avoid simple fractions,
-// where matrices of small whole numbers have eigenvalues.
 inline void cut_evenly(const Cell& cell, int pieces, std::vector<double>& points) {
     double step = cell.width() / pieces;
-    for (int i = 1; i < pieces; i++) points.push_back(cell.low.v + (i - 0.0137) * step);
+    for (int i = 1; i < pieces; i++) points.push_back(cell.low.v + (i - OFF_CENTRE) * step);
 }
 
-inline int isolating_pieces(const Cell& cell) { return max(2, int(1.1 * cell.holds())); }
+// A few more pieces than eigenvalues, so that one round of cuts isolates most of them.
+inline int isolating_pieces(const Cell& cell) {
+    constexpr double PIECES_AN_EIGENVALUE = 1.1;
+    return max(2, int(PIECES_AN_EIGENVALUE * cell.holds()));
+}
 
 inline Probe probe_of(const Reading& reading, Lanes v, int lane, int seed) {
     return {v[lane],

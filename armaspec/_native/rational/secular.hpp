@@ -15,33 +15,39 @@
 
 namespace armaspec {
 
+// Multiplies `product` by |here - nodes[j]| for from <= j < to.
+inline void multiply_distances(Modulus& product, Lanes here, const double* nodes, int64_t from,
+                               int64_t to) {
+    const auto four = [&](int64_t j) {
+        return (here - nodes[j]) * (here - nodes[j + 1]) *
+               ((here - nodes[j + 2]) * (here - nodes[j + 3]));
+    };
+    Modulus first, second;  // two chains, whose latencies overlap
+    int64_t j = from;
+    for (; j + 16 <= to; j += 16) {
+        first.multiply({abs(four(j) * four(j + 4))});
+        second.multiply({abs(four(j + 8) * four(j + 12))});
+    }
+    for (; j < to; j++) first.multiply({abs(here - nodes[j])});
+    product.multiply(first), product.multiply(second);
+}
+
 // Divides mantissas[i] * 2^exponents[i] by prod_{j != i} |d_i - d_j|, for first <= i < last.
-// nodes: [total], ascending, with differences within 1e±70.
+// nodes: [total], ascending, with differences within 1e±35.
 inline void secular_weights(const double* nodes, int64_t total, int64_t first, int64_t last,
                             double* mantissas, double* exponents, const unsigned char* stop) {
-    constexpr int CHAINS = 4, RUN = 4;  // independent products, and factors between rescalings
     for (int64_t start = first; start < last; start += WIDTH) {
         StopFlag{stop}.check();
-        const Lanes here = each_lane([&](int lane) { return nodes[min(start + lane, last - 1)]; });
-        auto distance = [&](int64_t j) {
-            const Lanes gap = abs(here - nodes[j]);
-            return select(gap == 0.0, 1.0, gap);
-        };
-        Modulus products[CHAINS];
-        int64_t j = 0;
-        for (; j + CHAINS * RUN <= total; j += CHAINS * RUN) {
-#pragma GCC unroll 4
-            for (int chain = 0; chain < CHAINS; chain++) {
-                const int64_t at = j + RUN * chain;
-                products[chain].multiply(
-                    {distance(at) * distance(at + 1) * (distance(at + 2) * distance(at + 3))});
-            }
-        }
-        for (; j < total; j++) products[0].multiply({distance(j)});
-        for (int chain = 1; chain < CHAINS; chain++) products[0].multiply(products[chain]);
-        for (int lane = 0; lane < min<int64_t>(WIDTH, last - start); lane++) {
-            mantissas[start + lane] /= products[0].mantissa[lane];
-            exponents[start + lane] -= products[0].exponent[lane];
+        const int64_t end = min(start + WIDTH, last);
+        const Lanes here = each_lane([&](int lane) { return nodes[min(start + lane, end - 1)]; });
+        Modulus product;
+        multiply_distances(product, here, nodes, 0, start);
+        for (int64_t j = start; j < end; j++)
+            product.multiply({select(here == nodes[j], 1.0, abs(here - nodes[j]))});
+        multiply_distances(product, here, nodes, end, total);
+        for (int lane = 0; lane < end - start; lane++) {
+            mantissas[start + lane] /= product.mantissa[lane];
+            exponents[start + lane] -= product.exponent[lane];
         }
     }
 }
@@ -69,8 +75,8 @@ public:
 
 private:
     // A far node is this many radii from the block's middle, or more. The Chebyshev series of its
-    // term then falls by 5.8 a degree, which reaches 1e-18 within NODES terms.
-    static constexpr double FAR = 3;
+    // term then falls by 3.7 a degree, which reaches 1e-18 within NODES terms.
+    static constexpr double FAR = 2;
 
     const double *nodes, *weights, *weight_errors;
     const int64_t total;

@@ -44,8 +44,9 @@ private:
     // Eigenvalues that are closer than this, relatively, are left to the solver of ranks.hpp.
     static constexpr double NARROWEST_CELL = 64 * EPS;
     // Following the modes in plain arithmetic errs by some ten rounding errors of each step in
-    // level. So they are polished once the steps add up to this share of the level.
-    static constexpr double LONGEST_TRAVEL = 0.125;
+    // level. So they are polished once the steps add up to this share of the level, or to this
+    // number.
+    static constexpr double LONGEST_TRAVEL = 0.125, MOST_STEPS = 16;
 
     struct Task {
         double level;
@@ -112,7 +113,7 @@ private:
             set_lane(from, lane, stations[neighbour].level);
             set_lane(travel, lane, seeds[neighbour].travel);
         }
-        travel = travel + abs(levels - from);
+        travel = travel + max(abs(levels - from), abs(levels) * (LONGEST_TRAVEL / MOST_STEPS));
         const Modes::Origin origin{from, any(travel > abs(levels) * LONGEST_TRAVEL)};
         if (cold || origin.polish) travel = 0.0;
         const Reading reading = exact.read(levels, nullptr, cold ? nullptr : &origin);

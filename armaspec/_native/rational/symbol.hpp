@@ -160,7 +160,8 @@ private:
         std::vector<Complex> starts;
         for (int j = 0; j < degree; j++) {
             Complex node = head(nodes[j + 1]);
-            starts.push_back(node + polar((size(node) + 1e-3) / (degree + 1), 2.4 * j + 0.5));
+            starts.push_back(node +
+                             polar((size(node) + 1e-3) / (degree + 1), GOLDEN_ANGLE * j + 0.5));
         }
         std::vector<double> radii;
         auto points = wide_zeros(starts, radii, [&](auto t) {

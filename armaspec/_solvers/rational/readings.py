@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._native import kernels
 from .. import costs, threads
 from ..arrays import Array, Complexes, Integers, Reals
 from ..parity import factor_orders
@@ -11,6 +12,7 @@ from ..polynomials import two_sum
 from .symbol import RationalSymbol
 
 _BATCH = 8  # the most levels that a kernel reads at once
+_RESOLVED_BAND = 1e12  # a band further below the top than this may be one that rounding made
 _HAIR = 1e-25  # relative: far below one rounding error of float64, and far above double-double's
 
 
@@ -52,6 +54,14 @@ class Readings:
             )
             counts[inside] = found
         return counts
+
+    def ranks_between_edges(self) -> Integers:
+        """The number of eigenvalues below the middle of each band, where the kernel cuts it."""
+        edges = np.array(self.kernel.edges)[:, 0]
+        middles = edges[:-1] + kernels.BAND_SHARE * np.diff(edges)
+        middles = middles[middles * _RESOLVED_BAND > edges[-1]]
+        ranks = self.counts(np.column_stack([middles, np.zeros_like(middles)])).sum(axis=1)
+        return np.append(ranks, self.n)
 
     def logs(self, x: Array, offset: Array | float = 0.0) -> tuple[Complexes, Reals]:
         levels = np.zeros((len(x), 4))

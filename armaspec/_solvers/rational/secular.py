@@ -23,8 +23,7 @@ from .readings import Readings
 _LEVELS_AN_EIGENVALUE = 0.56
 _SAMPLES_A_LEVEL = 5  # values of the symbol; more of them make the quantiles smoother
 _FIRST_SAMPLE = 2**-1.5  # as a share of their spacing: irrational, so that none hits a band edge
-_WIDEST_SPREAD = 1e60  # of the levels' distances, whose products must stay inside float64
-_PARTS = 8  # at least, for threads to share
+_WIDEST_SPREAD = 1e30  # of the levels' distances, whose products must stay inside float64
 
 
 class _Stations(NamedTuple):
@@ -58,7 +57,7 @@ def _first_levels(kernel: kernels.Symbol, n: int) -> Reals:
     inside = np.unique(samples.reshape(-1, _SAMPLES_A_LEVEL).mean(axis=1))
     low, high = kernel.edges[0][0], kernel.edges[-1][0]
     levels = np.r_[2 * low - inside[0], inside, 2 * high - inside[-1]]
-    if not np.diff(levels).min() * _WIDEST_SPREAD > max(high - low, 1):
+    if not max(high - low, 1) < _WIDEST_SPREAD * min(np.diff(levels).min(), 1):
         raise AccuracyError("The symbol is too flat or too steep for a secular equation.")
     return np.asarray(levels)
 
@@ -72,8 +71,8 @@ def _survey(readings: Readings, workers: int | None) -> _Stations:
         parts[start] = kernel.survey(n, levels[start : end + 1], stop)
 
     seconds, cells = costs.survey(kernel.degree, n), len(levels) - 1
-    count = max(min(seconds / (8 * costs.cold_start(kernel.degree)), _PARTS), seconds)
-    bounds = threads.even_bounds(cells, cells / (1 if count < 1.5 else 2 * round(count / 2)))
+    count = threads.count_parts(seconds, costs.cold_start(kernel.degree))
+    bounds = threads.even_bounds(cells, cells / count)
     threads.run(task, bounds, seconds, workers, "levels")
 
     rows = np.concatenate([parts[start] for start in bounds[:-1]])
@@ -97,8 +96,8 @@ def _zeros(stations: _Stations, parity: int, workers: int | None) -> Reals:
 
     def in_parts(task: threads.Task, total: int) -> None:
         seconds = costs.secular_equation(total)
-        bounds = threads.even_bounds(total, max(total / _PARTS, total * 1e-3 / seconds))
-        threads.run(task, bounds, seconds if len(bounds) > 2 else 0, workers, "eigenvalues")
+        bounds = threads.even_bounds(total, total / threads.count_parts(seconds))
+        threads.run(task, bounds, seconds, workers, "eigenvalues")
 
     def weigh(first: int, last: int, stop: bytearray) -> None:
         kernels.secular_weights(nodes, first, last, mantissas, exponents, stop)

@@ -22,6 +22,7 @@ _TRACE_ERROR = 1e-11  # the relative error allowed in the mean of a whole spectr
 # estimate adds all errors with one sign, and is some ten times the true error.
 _SECULAR_ERROR = 2e-14
 _BRIDGED_RANKS = 8  # finding so many eigenvalues again costs less than starting another search
+_BANDS_WORTH_SEAMS = 4  # across fewer bands than this, parts are cut without regard to them
 
 
 class CountSolver(Solver):
@@ -91,11 +92,10 @@ class CountSolver(Solver):
 
         degree = kernel.degree
         seconds = costs.by_rank(degree, count if vectors else self.n, count)
-        # Each part pays to find its place, so parts are few until the work is long.
-        overhead = costs.by_rank(degree, self.n, 1) + 2e-5
-        parts = max(min(seconds / (4 * overhead), 16), seconds / max(0.05, 20 * overhead))
-        parts = 1 if parts < 1.5 else 2 * round(parts / 2)
-        bounds = threads.even_bounds(count, count / parts)
+        overhead = costs.by_rank(degree, self.n, 1)
+        bounds = threads.even_bounds(count, count / threads.count_parts(seconds, overhead))
+        if len(bounds) > 2 and not vectors and count * degree > _BANDS_WORTH_SEAMS * self.n:
+            bounds = _snapped(bounds, self._readings.ranks_between_edges() - first)
         threads.run(task, bounds, seconds, self._workers, "eigenvalues")
         for seam in bounds[1:-1]:
             # Two parts may order a multiple eigenvalue's parities differently: redo it as one.
@@ -143,6 +143,17 @@ def _doubtful_runs(values: Reals, errors: Reals) -> list[tuple[int, int]]:
     return list(
         zip(starts[np.r_[0, breaks + 1]].tolist(), ends[np.r_[breaks, -1]].tolist(), strict=True)
     )
+
+
+def _snapped(bounds: list[int], natural: Integers) -> list[int]:
+    """Each inner bound moves to the nearest natural seam, if that is within half a part.
+
+    A search cuts its cells at those seams anyway, and any other seam costs it several panels.
+    """
+    inner = np.array(bounds[1:-1])
+    nearest = natural[abs(natural - inner[:, None]).argmin(axis=1)]
+    moved = np.where(2 * abs(nearest - inner) < bounds[1], nearest, inner)
+    return [bounds[0], *np.unique(moved).tolist(), bounds[-1]]
 
 
 def _cluster(values: Reals, seam: int, reach: int) -> tuple[int, int]:

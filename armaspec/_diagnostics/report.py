@@ -20,6 +20,7 @@ from .._times.series import rows_in_doubt, timing_of_rows
 from . import features
 from .conditioning import conditioning
 from .cycles import cycles
+from .plots import draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -209,9 +210,7 @@ class Report(metaclass=Public):
         Pass a figure to draw in, or as `ax` up to four axes for the first panels. Needs
         matplotlib.
         """
-        from .plots import draw
-
-        return draw(self, fig, ax)
+        return draw(self.generator, self.n, self.conditioning.iloc[0], fig, ax)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

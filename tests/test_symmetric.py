@@ -97,7 +97,8 @@ def test_from_data(sunspots):
     assert ams.eigenvalues(unbiased).eigenvalue[0] == pytest.approx(-0.5)
     gappy = pd.Series(sunspots).drop([5, 6, 100])
     expected = sm.tsa.acovf(gappy.reindex(range(309)), nlag=9, missing="conservative")
-    assert_allclose(ams.SymmetricToeplitz.from_data(gappy, 10).autocovariance(), expected)
+    found = ams.SymmetricToeplitz.from_data(gappy, 10, times=gappy.index)
+    assert_allclose(found.autocovariance(), expected)
 
 
 def test_it_acts_as_a_matrix():

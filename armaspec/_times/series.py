@@ -91,7 +91,7 @@ def sample(
         kept = kept[np.argsort(index[kept])]
     labels = index[kept]
     timing = timing_of(labels, getattr(index, "freq", None))
-    if times is None and _may_be_row_numbers(index):
+    if times is None and not timing.grid.code and _may_be_row_numbers(index):
         doubts.append(
             "The index of x looks like row numbers left over from sorting or filtering. They were "
             "taken as times, so that x was put in their order, with gaps for missing numbers. If "

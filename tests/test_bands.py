@@ -238,7 +238,7 @@ def test_wrong_or_unsettled_values_are_never_returned(monkeypatch):
         patch.setattr(Aberth, "solve", one_doubled)
         with pytest.raises(ams.AccuracyError, match="trace"):
             ams.eigenvalues(MATRICES["bulls_head"])
-    monkeypatch.setattr(Aberth, "_sweeps", lambda self, wide: np.arange(5))
+    monkeypatch.setattr(Aberth, "_sweeps", lambda self, active, wide: np.arange(5))
     with pytest.raises(ams.AccuracyError, match="did not converge"):
         ams.eigenvalues(MATRICES["grcar"])
 

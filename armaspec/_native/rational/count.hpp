@@ -15,7 +15,8 @@ namespace armaspec {
 // (-1)^count, and vanishes at the eigenvalues. That takes a few digits only. `modulus` is its
 // absolute value with all the digits, and `error` estimates the relative error of that.
 struct Reading {
-    Lanes count[2], value[2], modulus[2], error[2];
+    Lanes count[2], value[2], error[2];
+    Modulus modulus[2];
 };
 
 class ExactCount {
@@ -27,7 +28,8 @@ public:
     std::vector<WideComplexLanes> powers;  // z^n of the active modes
     Lanes theta[2];                        // in units of pi
     Lanes length;                          // n / pi times the measure of {omega: f < x}
-    Lanes residual;  // the imaginary part of the last `value`, due to rounding
+    Lanes residual;          // the imaginary part of the last `value`, due to rounding
+    bool went_wide = false;  // whether the last `read` needed wide arithmetic
 
     ExactCount(const Symbol& symbol, int64_t n, bool always_wide, StopFlag stop)
         : modes(symbol),
@@ -51,10 +53,9 @@ public:
                  const Modes::Origin* origin = nullptr) {
         prepare(level, origin);
         Reading reading;
-        if (!always_wide && !spacing.crowded &&
-            read_with(plain, reading, fraction, 1e-2 + double(n) * 1e-13))
-            return reading;
-        if (read_with(wide, reading, fraction, 0.3)) return reading;
+        const double slack = PLAIN_SLACK + double(n) * THETA_ROUNDING;
+        went_wide = always_wide || spacing.crowded || !read_with(plain, reading, fraction, slack);
+        if (!went_wide || read_with(wide, reading, fraction, WIDE_SLACK)) return reading;
         throw Inaccurate("the count of eigenvalues is not a whole number");
     }
 
@@ -65,18 +66,28 @@ public:
         auto with = [&](auto& scattering) {
             assemble(scattering);
             scattering.eliminate(sign);
-            ComplexLanes determinant = scattering.determinant(rotation);
+            ComplexLanes determinant = within_range(scattering.determinant(rotation));
             residual = abs(determinant.im);
             return determinant.re;
         };
         if (!always_wide && !spacing.crowded) {
             Lanes result = with(plain);
-            if (tame(plain)) return result;
+            if (is_sound(plain, select(sign > 0.0, theta[0], theta[1]))) return result;
         }
         return with(wide);
     }
 
 private:
+    // The value is real, so the ratio of its imaginary to its real part tells whether the count is
+    // a whole number. Plain arithmetic gives way to wide at a small ratio, beside what the rounding
+    // of Theta explains, and wide arithmetic gives up where the rounding of the count is in doubt.
+    static constexpr double PLAIN_SLACK = 1e-2, THETA_ROUNDING = 1e-13, WIDE_SLACK = 0.3;
+    // The pivots of I plus a unitary matrix are at most 2. A much larger one has cost digits.
+    static constexpr double LARGEST_PIVOT = 4;
+    // An error in the determinant moves an eigenvalue by that share of its distance to the next,
+    // which is about 10 / n of it. So n times this many roundings leave 1e-14.
+    static constexpr double GROWTH_A_ROW = 3;
+
     bool always_wide;
     StopFlag stop;
     Scattering<Lanes> plain;
@@ -84,7 +95,7 @@ private:
 
     template <class R>
     void assemble(Scattering<R>& scattering) const {
-        scattering.assemble(modes, powers.data(), spacing.separated, [&](int j) {
+        scattering.assemble(modes, powers.data(), spacing.is_separated<R>(), [&](int j) {
             if constexpr (is_wide<R>)
                 return slow_weight<R>(modes, j);
             else
@@ -109,10 +120,19 @@ private:
         length = fast * 2.0 + past_nyquist * double(n);
     }
 
-    static bool tame(const Scattering<Lanes>& scattering) {
-        Mask bounded = ~Mask{};
-        for (int i = 0; i < scattering.k; i++) bounded &= norm(scattering.pivots[i]) < 16.0;
-        return all(bounded);
+    // Whether an elimination in plain arithmetic kept its digits.
+    bool is_sound(const Scattering<Lanes>& scattering, Lanes own_theta) const {
+        Mask sound = ~scattering.is_in_cluster();
+        for (int i = 0; i < scattering.k; i++)
+            sound &= norm(scattering.pivots[i]) < LARGEST_PIVOT * LARGEST_PIVOT;
+        if (scattering.on_generators()) {
+            // The generators may grow while the pivots do not, mostly beside sharp peaks and
+            // notches. The determinant's imaginary part shows that, above the rounding of Theta.
+            const ComplexLanes value = scattering.determinant(turn(-own_theta)).mantissa;
+            const Lanes roundings = GROWTH_A_ROW / scattering.least_pivot() + 2 * sqrt(modes.m);
+            sound &= abs(value.im) <= size(value) * roundings * (double(n) * EPS);
+        }
+        return all(sound);
     }
 
     template <class R>
@@ -121,9 +141,9 @@ private:
         for (int parity = 0; parity < 2; parity++) {
             scattering.eliminate(1.0 - 2 * parity);
             if constexpr (!is_wide<R>)
-                if (!tame(scattering)) return false;
+                if (!is_sound(scattering, theta[parity])) return false;
             Lanes& count = reading.count[parity];
-            ComplexLanes value = scattering.count(theta[parity], count);
+            const ComplexLanes value = within_range(scattering.count(theta[parity], count));
             if (!all(abs(value.im) <= value.re * slack)) return false;
             Mask strays = scattering.strays(modes.channel.data());
             for (int lane = 0; lane < WIDTH; lane++)
@@ -131,9 +151,11 @@ private:
                     count.v[lane] += scattering.count_correction(modes.channel.data(), lane,
                                                                  1 - 2 * parity, stop);
             reading.value[parity] = flip(value.re, count);
-            reading.modulus[parity] = sqrt(norm(scattering.determinant(1.0)));
-            reading.error[parity] =
-                precision_of<R> * sqrt(modes.m) / scattering.least_pivot() + EPS * modes.m;
+            Product<Lanes> determinant = scattering.determinant(1.0);
+            determinant.rescale();
+            reading.modulus[parity] = {sqrt(norm(determinant.mantissa)), determinant.exponent};
+            // Wide arithmetic gains nothing here, if the modes were followed in plain.
+            reading.error[parity] = EPS * sqrt(modes.m) / scattering.least_pivot() + EPS * modes.m;
             if (fraction) fraction[parity] = theta[parity] - count + Winding{value}.angle();
         }
         return true;

@@ -28,7 +28,7 @@ inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
         modes.solve(x);
         const auto& s = modes.s;
         for (int j = 0; j < m; j++) powers[j] = power(z_of(s[j]), n);
-        scattering.assemble(modes, powers.data(), Spacing(modes, n).separated,
+        scattering.assemble(modes, powers.data(), Spacing(modes, n).is_separated<WideLanes>(),
                             [&](int j) { return slow_weight<WideLanes>(modes, j); });
 
         // `lead` is read off N - x D at a point away from the circle: as x nears f(pi) it is then

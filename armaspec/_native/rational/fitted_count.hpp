@@ -50,7 +50,7 @@ public:
     // Theta / pi for the even parity, up to a constant.
     Lanes phase(Lanes x) const { return theta(x); }
 
-    // False where the pivots do not give the count; see Scattering::strays. `smooth`, if given,
+    // False where the pivots may not give the count; see Scattering. `smooth`, if given,
     // gets each parity's value as a function that is smooth to the last digit.
     bool read(Lanes x, Reading& reading, Lanes* smooth = nullptr) {
         const Basis basis(x, terms);
@@ -61,12 +61,14 @@ public:
             scattering.eliminate(1.0 - 2 * parity);
             const Lanes own_theta = even_theta + parity * odd_lead;
             Lanes count;
-            const ComplexLanes value = scattering.count(own_theta, count);
+            const ComplexLanes value = within_range(scattering.count(own_theta, count));
             if (mixed && any(scattering.strays(channel.data()))) sound = false;
+            if (any(scattering.is_in_cluster())) sound = false;
             reading.count[parity] = count + base_count;
             reading.value[parity] = flip(value.re, reading.count[parity]);
             if (smooth)
-                smooth[parity] = flip(scattering.determinant(turn(-own_theta)).re, base_count);
+                smooth[parity] =
+                    flip(within_range(scattering.determinant(turn(-own_theta))).re, base_count);
         }
         return sound;
     }
@@ -77,7 +79,8 @@ public:
         assemble(basis);
         scattering.eliminate(sign);
         const Lanes own_theta = theta(basis) + select(sign > 0.0, 0.0, odd_lead);
-        return flip(scattering.determinant(turn<ROUGH_TURN>(-own_theta)).re, base_count);
+        return flip(within_range(scattering.determinant(turn<ROUGH_TURN>(-own_theta))).re,
+                    base_count);
     }
 
 private:

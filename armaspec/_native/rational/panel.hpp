@@ -70,7 +70,7 @@ public:
 
     void probe(const Cell* const*, Lanes v, Probe* probes) {
         Reading reading;
-        Lanes smooth[2];
+        Lanes smooth[2] = {0.0, 0.0};
         if (!fitted.read(across_panel(v), reading, block.wanted ? smooth : nullptr))
             consistent = false;
         for (int lane = 0; lane < WIDTH; lane++) probes[lane] = probe_of(reading, v, lane, -1);

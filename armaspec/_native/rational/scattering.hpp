@@ -18,13 +18,25 @@ INLINE Cx<R> z_of(Cx<R> s) {
     return (1.0 - s) / (1.0 + s);
 }
 
+// Many small pivots take a determinant out of the range of a double. There it keeps its argument
+// and gets a real part of constant size, on which a search can only halve its bracket.
+INLINE ComplexLanes within_range(const Product<Lanes>& determinant) {
+    constexpr double LARGEST_EXPONENT = 700;
+    const Lanes exponent = min(max(determinant.exponent, -LARGEST_EXPONENT), LARGEST_EXPONENT);
+    const ComplexLanes value = determinant.mantissa;
+    const Mask kept = (exponent == determinant.exponent) | (value.re == 0.0);
+    if (all(kept)) return scaled(value, power_of_two(exponent));
+    const ComplexLanes flat(value.re / abs(value.re), value.im / abs(value.re));
+    return scaled(select(kept, value, flat), power_of_two(exponent));
+}
+
 template <class R>
 class Scattering {
 public:
     int k = 0;
     std::vector<Cx<R>> rho, pivots;
 
-    // `separated`: no two modes are close, as `Spacing` judges it.
+    // `separated`: the modes are far enough apart for the generators, as `Spacing` judges it.
     void resize(int order, bool separated) {
         k = order;
         structured = separated && k >= LEAST_STRUCTURED_ORDER;
@@ -34,6 +46,8 @@ public:
         else
             by_entries.resize(k);
     }
+
+    bool on_generators() const { return structured; }
 
     // s: [k], which must outlive the eliminations. The two parts of each need not be normalised.
     INLINE void couple(const WideComplexLanes* s, bool all_imaginary = false) {
@@ -65,9 +79,22 @@ public:
     }
 
     // det(I +- K) exp(-i Theta), for `rotation` = exp(-i Theta).
-    INLINE ComplexLanes determinant(ComplexLanes rotation) const {
-        for (int i = 0; i < k; i++) rotation = rotation * head(pivots[i]);
-        return rotation;
+    INLINE Product<Lanes> determinant(ComplexLanes rotation) const {
+        Product<Lanes> product{rotation};
+        for (int i = 0; i < k; i++) {
+            product.mantissa = product.mantissa * head(pivots[i]);
+            if (i % PIVOTS_A_RESCALING == PIVOTS_A_RESCALING - 1) product.rescale();
+        }
+        return product;
+    }
+
+    // One tiny pivot marks an eigenvalue. Several mark a cluster of them, where in plain arithmetic
+    // their rounding errors can put the count on a wrong branch.
+    INLINE Mask is_in_cluster() const {
+        constexpr double TINY_PIVOT = 1e-8;
+        Lanes tiny = 0.0;
+        for (int i = 0; i < k; i++) tiny = tiny + select(size(pivots[i]) < TINY_PIVOT, 1.0, 0.0);
+        return tiny > 1.0;
     }
 
     INLINE Lanes least_pivot() const {
@@ -77,14 +104,19 @@ public:
     }
 
     // The determinant as (-1)^count * value, with the count. Theta is in units of pi.
-    INLINE ComplexLanes count(Lanes theta, Lanes& below) const {
+    INLINE Product<Lanes> count(Lanes theta, Lanes& below) const {
         Lanes whole = nearest(theta);
         Winding winding{small_turn<ROUGH_TURN>(whole - theta)};
         winding.value.re =
             max(winding.value.re, 0.0);  // the short series dips below zero at the ends
-        for (int i = 0; i < k; i++) winding.multiply(head(pivots[i]));
+        Lanes exponent = 0.0;
+        for (int i = 0; i < k; i++) {
+            winding.multiply(head(pivots[i]));
+            if (i % PIVOTS_A_RESCALING == PIVOTS_A_RESCALING - 1)
+                exponent = exponent + winding.rescale();
+        }
         below = whole - winding.half_turns;
-        return winding.value;
+        return {winding.value, exponent};
     }
 
     // The count is defined by the arguments of the eigenvalues of I +- K. Those of the pivots add
@@ -114,6 +146,8 @@ public:
     }
 
 private:
+    static constexpr int PIVOTS_A_RESCALING = 8;  // wide arithmetic resolves no pivot below 1e-32
+
     const WideComplexLanes* modes = nullptr;
     bool structured = false;
     EntryElimination<R> by_entries;

@@ -107,32 +107,64 @@ private:
         far_sum.fit(values, 0.0);
     }
 
+    // A bracket in each lane. A point in it is low + u.
+    struct Brackets {
+        Lanes low, high, low_weight, high_weight;
+        Lanes width() const { return high - low; }
+    };
+
+    // The secular function times u (width - u), which removes the bracket's own poles.
+    Lanes without_poles(const Brackets& at, Lanes u) const {
+        Lanes sum = far_sum((u + (at.low - middle)) * (1 / radius));
+        for (int64_t j = near_first; j < near_last; j++) {
+            const Mask own = (at.low == nodes[j]) | (at.high == nodes[j]);
+            sum = sum + select(own, 0.0, weights[j] / (u + (at.low - nodes[j])));
+        }
+        const Lanes rest = at.width() - u;
+        return sum * u * rest + at.low_weight * rest - at.high_weight * u;
+    }
+
+    // How far the errors of the weights can move a zero at u. All the terms of the slope have one
+    // sign, so leaving out the far ones only makes this larger.
+    Lanes error_at(const Brackets& at, Lanes u) const {
+        Lanes noise = far_error, slope = 0.0;
+        for (int64_t j = near_first; j < near_last; j++) {
+            const Lanes reciprocal = 1.0 / max(abs(u + (at.low - nodes[j])), at.width() * EPS);
+            noise = madd(reciprocal, weight_errors[j], noise);
+            slope = madd(reciprocal * reciprocal, weights[j], slope);
+        }
+        return noise / slope;
+    }
+
+    // Muller's method can be misled by a pole just outside the bracket. So the signs on both sides
+    // of its root are checked, and where they agree the bracket is halved instead.
+    Lanes confirmed(const Brackets& at, Lanes u, Lanes margin) const {
+        Lanes below = max(u - margin, 0.0), above = min(u + margin, at.width());
+        const Mask wrong = (without_poles(at, below) < 0.0) | (without_poles(at, above) > 0.0);
+        if (!any(wrong)) return u;
+        below = 0.0, above = at.width();
+        while (any(above - below > margin)) {
+            const Lanes half = (below + above) * 0.5;
+            const Mask beyond = without_poles(at, half) < 0.0;
+            below = select(beyond, below, half), above = select(beyond, half, above);
+        }
+        return select(wrong, (below + above) * 0.5, u);
+    }
+
     void solve_lanes(int64_t start, int64_t end, double* zeros, double* errors) const {
         const auto gather = [&](const double* from) {
             return each_lane([&](int lane) { return from[min(start + lane, end - 1)]; });
         };
-        const Lanes low = gather(nodes), high = gather(nodes + 1), width = high - low;
-        const Lanes low_weight = gather(weights), high_weight = gather(weights + 1);
-        const Lanes low_error = gather(weight_errors), high_error = gather(weight_errors + 1);
-        Lanes noise = 0.0;
-        // The secular function at low + u, times u (width - u), which removes the bracket's poles.
-        const auto without_poles = [&](Lanes u) {
-            Lanes sum = far_sum((u + (low - middle)) * (1 / radius)), error = far_error;
-            for (int64_t j = near_first; j < near_last; j++) {
-                const Mask own = (low == nodes[j]) | (high == nodes[j]);
-                const Lanes reciprocal = select(own, 0.0, 1.0 / (u + (low - nodes[j])));
-                sum = madd(reciprocal, weights[j], sum);
-                error = madd(abs(reciprocal), weight_errors[j], error);
-            }
-            const Lanes rest = width - u;
-            noise = error * u * rest + low_error * rest + high_error * u;
-            return sum * u * rest + low_weight * rest - high_weight * u;
-        };
-        const Lanes tolerance = max(min(abs(low), abs(high)), width) * (EPS / 4);
+        const Brackets at{gather(nodes), gather(nodes + 1), gather(weights), gather(weights + 1)};
+        const Lanes width = at.width();
+        const Lanes rounding = max(min(abs(at.low), abs(at.high)), width) * EPS;
         Lanes slope;
-        const Lanes offset = close_in(without_poles, 0.0, width, low_weight * width,
-                                      -(high_weight * width), tolerance, slope);
-        const Lanes zero = low + offset, error = noise / abs(slope) + tolerance;
+        Lanes u =
+            close_in([&](Lanes point) { return without_poles(at, point); }, 0.0, width,
+                     at.low_weight * width, -(at.high_weight * width), rounding * 0.25, slope);
+        u = confirmed(at, u, rounding);
+        const Mask weighed = min(at.low_weight, at.high_weight) > 0.0;  // neither has underflowed
+        const Lanes zero = at.low + u, error = select(weighed, error_at(at, u) + rounding, INF);
         for (int lane = 0; lane < min<int64_t>(WIDTH, end - start); lane++)
             zeros[start + lane] = zero[lane], errors[start + lane] = error[lane];
     }

@@ -27,7 +27,7 @@ public:
         for (int64_t first = 0; first < total; first += WIDTH) {
             const int count = int(min<int64_t>(WIDTH, total - first));
             const int previous = last_planned;
-            Task batch[WIDTH];
+            Task batch[WIDTH] = {};
             for (int lane = 0; lane < count; lane++) batch[lane] = {levels[first + lane], previous};
             const int start = read(batch, count);
             last_planned = start + count - 1;
@@ -82,7 +82,7 @@ private:
     void bisect() {
         const int count = int(min<size_t>(WIDTH, crowded_cells.size()));
         Interval cells[WIDTH];
-        Task batch[WIDTH];
+        Task batch[WIDTH] = {};
         for (int lane = 0; lane < count; lane++) {
             const auto [low, high] = cells[lane] = crowded_cells[lane];
             batch[lane] = {(stations[low].level + stations[high].level) / 2, low};
@@ -154,8 +154,8 @@ private:
             const int64_t order = parity ? n / 2 : n - n / 2;
             const Product<WideLanes> raised = growth.to_the(order);
             Modulus& result = moduli[parity] = cauchy_factor;
-            result.multiply(
-                {abs(raised.mantissa.re.hi) * reading.modulus[parity], raised.exponent});
+            result.multiply({abs(raised.mantissa.re.hi), raised.exponent});
+            result.multiply(reading.modulus[parity]);
             if (n > 2 * order) result.multiply(q);
             if (n < 2 * order) result.divide(q);
             if (parity) result.divide(odd_divisor);

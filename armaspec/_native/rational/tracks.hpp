@@ -41,7 +41,7 @@ public:
     // For the even parity: the count at each node, and Theta / pi less that count.
     double counts[NODES], fractions[NODES];
     double odd_lead = 0;     // the odd Theta less the even one, in units of pi
-    bool separated = false;  // at every node; see Spacing
+    bool separated = false;  // whether the generators served at every node
 
     explicit Tracks(ExactCount& exact) : exact(exact), m(exact.modes.m), samples(NODES * m) {}
 
@@ -73,7 +73,7 @@ private:
         Lanes fraction[2];
         const Reading reading = exact.read(level, fraction);
         if (exact.spacing.crowded) return false;
-        separated = separated && exact.spacing.separated;
+        separated = separated && exact.spacing.is_separated<Lanes>() && !exact.went_wide;
         odd_lead = std::round(2 * (exact.theta[1] - exact.theta[0])[0]) / 2;
         for (int lane = 0; lane < WIDTH; lane++) {
             counts[node_of(lane)] = reading.count[0][lane];

@@ -19,7 +19,7 @@ from .vectors import eigenvectors
 _ERROR_NEAR_ZERO = 1e-15
 _TRACE_ERROR = 1e-11  # the relative error allowed in the mean of a whole spectrum
 # A zero of the secular equation stands if its estimated error is within this share of it. The
-# estimate adds all errors with one sign, and is some ten times the true error.
+# estimate adds all errors with one sign, so the true error is usually far less.
 _SECULAR_ERROR = 2e-14
 _BRIDGED_RANKS = 8  # finding so many eigenvalues again costs less than starting another search
 _BANDS_WORTH_SEAMS = 4  # across fewer bands than this, parts are cut without regard to them
@@ -72,10 +72,11 @@ class CountSolver(Solver):
         again = sum(costs.by_rank(degree, n, end - start) for start, end in runs)
         if again >= costs.by_rank(degree, n, n):
             return None
-        assert spectrum.parities is not None
+        parities = np.asarray(spectrum.parities)
         for start, end in runs:
-            values[start:end], spectrum.parities[start:end], _ = self._by_rank(start, end)
-        return Spectrum(np.maximum.accumulate(values), spectrum.parities)
+            found = self._by_rank(start, end)
+            values[start:end], parities[start:end] = found.values, np.asarray(found.parities)
+        return Spectrum(np.maximum.accumulate(values), parities)
 
     def _by_rank(self, first: int, last: int, vectors: bool = False) -> Spectrum:
         count, symbol = last - first, self._symbol

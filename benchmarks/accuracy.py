@@ -39,16 +39,28 @@ def seasonal(rng):
     ]
 
 
+def long_seasons(rng):
+    gap = np.zeros(rng.choice([23, 51, 103, 167], p=[0.4, 0.4, 0.15, 0.05]))
+    return [
+        np.convolve(polynomial(rng, [rng.uniform(0, 0.9)]), [1, *gap, rng.uniform(-0.99, 0.99)])
+        for _ in range(2)
+    ]
+
+
+def high_orders(rng):
+    return [1], np.r_[1, rng.normal(0, 0.1, rng.integers(20, 80))]
+
+
 def near_unit_roots(rng):
     return polynomial(rng, 1 - 10 ** rng.uniform(-4, -1, 2)), polynomial(rng, [1.0])
 
 
 def errors():
-    for family in (ordinary, seasonal, near_unit_roots):
+    for family in (ordinary, seasonal, long_seasons, high_orders, near_unit_roots):
         rng, found = np.random.default_rng(0), []
         while len(found) < MODELS:
             model = ams.RationalGenerator.from_arma(*family(rng))
-            symbol, n = model._symbol, int(rng.integers(16, 1000))
+            symbol, n = model._symbol, int(rng.integers(model._symbol.degree + 16, 1000))
             # Householder's method in double-double, against the exact count with no fallback.
             exact = WideSplit(n, symbol.wide_lags(n).copy, None).solve(0, n).values
             if exact[0] < 1e-13 * exact[-1]:  # beyond what the reference resolves to 1e-15

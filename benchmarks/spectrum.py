@@ -1,5 +1,8 @@
 """The spectrum of ARMA covariance matrices beside its peers: time, error and memory."""
 
+from functools import partial
+from unittest import mock
+
 import matplotlib.pyplot as plt
 import numpy as np
 from common import DOCS, peak_memory, ratio, table, timed, wants_pictures
@@ -7,6 +10,8 @@ from scipy import linalg, signal
 from scipy.sparse import linalg as sparse_linalg
 
 import armaspec as ams
+from armaspec._solvers import costs
+from armaspec._solvers.rational.choice import _lapack_is_accurate
 from armaspec._solvers.toeplitz.wide_dense import WideSplit
 
 
@@ -24,11 +29,10 @@ MODELS = {
     "SARMA (1,1)(1,1)12": seasonal((0.6, 0.9), (0.3, -0.5), 12),
 }
 BANDED = {"MA(2), unit roots": ([1], [1, -2, 1])}
-LONG = {
-    "SARMA (1,1)(1,1)52": seasonal((0.6, 0.9), (0.3, -0.5), 52),
-    "MA(60)": ([1], np.r_[1, np.random.default_rng(0).normal(0, 0.05, 60)]),
-    "SARMA (1,1)(1,1)365": seasonal((0.6, 0.9), (0.3, -0.5), 365),
-}
+LONG = {f"Period {p}": seasonal((0.6, 0.9), (0.3, -0.5), p) for p in (24, 52, 168, 365)}
+LONG["MA(60)"] = [1], np.r_[1, np.random.default_rng(0).normal(0, 0.1, 60)]
+LONG_ORDERS = {"Period 168": 8760, "Period 365": 10950}
+GRID = (100, 300, 600, 1000, 2000, 4000, 10000)
 
 
 def own(model, n, **options):
@@ -42,6 +46,14 @@ def lags(model, n):
 
 def dense(model, n):
     return linalg.eigvalsh(linalg.toeplitz(lags(model, n)))
+
+
+def split(model, n):
+    """LAPACK on the even and the odd half, for an even n."""
+    row, half = lags(model, n), n // 2
+    toeplitz = linalg.toeplitz(row[:half])
+    hankel = linalg.hankel(row[::-1][:half], row[::-1][half - 1 : -1])
+    return np.sort(np.r_[linalg.eigvalsh(toeplitz + hankel), linalg.eigvalsh(toeplitz - hankel)])
 
 
 def szego(model, n):
@@ -93,7 +105,7 @@ def targets():
         ]
         yield (
             name,
-            ratio(timed(lambda m=model: dense(m, 4000))[0] / mine[4000]),
+            ratio(timed(lambda m=model: split(m, 4000))[0] / mine[4000]),
             ratio(mine[10**6] / timed(lambda m=model: szego(m, 10**6))[0]),
             ratio(mine[300] / timed(lambda m=model: dense(m, 300))[0]),
             ratio(ten[1] / ten[0]),
@@ -103,13 +115,13 @@ def targets():
 
 
 def peers(n=4000):
-    for name, model in (MODELS | BANDED | LONG).items():
+    for name, model in (MODELS | BANDED).items():
         # The reference is a dense Householder solve in double-double, which uses no determinant.
         symbol = ams.RationalGenerator.from_arma(*model)._symbol
         exact = WideSplit(n, symbol.wide_lags(n).copy, None).solve(0, n).values
         seconds, values = timed(lambda m=model: own(m, n))
         row = [name, f"{1000 * seconds:,.1f} ms; {error(values, exact)}"]
-        for peer in (dense, lambda m, n: own(m, n, method="dense"), banded, lanczos, szego):
+        for peer in (split, dense, banded, lanczos, szego):
             if peer is banded and min(map(len, model)) > 1:
                 row.append("")
                 continue
@@ -119,12 +131,46 @@ def peers(n=4000):
         yield row
 
 
-def long_seasons(n=10**5):
-    for name, model in list(LONG.items())[:2]:
-        (mine, values), (theirs, approximate) = (
-            timed(lambda f=f, m=model: f(m, n)) for f in (own, szego)
-        )
-        yield name, f"{mine:.2g} s", ratio(mine / theirs), error(approximate, values)
+def seconds_of(verb, model, n):
+    return timed(lambda: verb(ams.RationalGenerator.from_arma(*model), n))[0]
+
+
+def long_seasons():
+    for name, model in LONG.items():
+        n = LONG_ORDERS.get(name, 4000)
+        mine, theirs = (timed(partial(f, model, n), 2)[0] for f in (own, split))
+        ends = [seconds_of(verb, model, n) for verb in (ams.conditioning, ams.smallest_eigenpairs)]
+        long, approximate = (timed(partial(f, model, 10**5))[0] for f in (own, szego))
+        row = name, f"{n:,}", f"{mine:.2g} s", ratio(theirs / mine)
+        yield *row, *(f"{each:.2g} s" for each in ends), ratio(long / approximate)
+
+
+def by_count(model, n, secular):
+    seconds = 0.0 if secular else np.inf
+    with mock.patch.object(costs, "whole_by_secular_equation", return_value=seconds):
+        return own(model, n, method="rational")
+
+
+def wide(model, n):
+    symbol = ams.RationalGenerator.from_arma(*model)._symbol
+    return ams._spectrum._value_frame(0, WideSplit(n, symbol.wide_lags(n).copy, None).solve(0, n))
+
+
+def choices():
+    """On a mild model, where LAPACK keeps the accuracy too. Hopeless methods are not timed."""
+    for period in (2, 4, 12, 24, 52, 104, 168):
+        model, row = seasonal((0.3, 0.5), (0.2, -0.2), period), []
+        symbol = ams.RationalGenerator.from_arma(*model)._symbol
+        for n in GRID:
+            methods = [partial(by_count, secular=True)] * (n > period + 1)
+            methods += [partial(by_count, secular=False)] * (period < 60)
+            methods += [wide] * (n <= 2000)
+            methods += [partial(own, method="dense")] * (
+                n <= 4000 and _lapack_is_accurate(symbol, n)
+            )
+            auto, *others = (timed(partial(f, model, n), 0.3)[0] for f in (own, *methods))
+            row.append(f"{auto / min(others):.1f}")
+        yield period + 1, *row
 
 
 def picture():
@@ -133,12 +179,12 @@ def picture():
         "armaspec, all": (own, 7),
         "armaspec, ten smallest": (lambda m, n: own(m, n, subset_by_index=(0, 9)), 7),
         "eigvalsh": (dense, 3.5),
-        "dense even/odd": (lambda m, n: own(m, n, method="dense"), 3.5),
+        "dense split": (split, 3.5),
         "Szegő's approximation": (szego, 7),
     }
     for ax, name in zip(axes, list(MODELS)[1::2], strict=True):
         for label, (method, top) in methods.items():
-            orders = (10 ** np.arange(2, top + 0.1, 0.5)).astype(int)
+            orders = 2 * (10 ** np.arange(2, top + 0.1, 0.5) / 2).astype(int)
             times = [timed(lambda f=method, n=n, m=MODELS[name]: f(m, n), 0.3)[0] for n in orders]
             ax.loglog(orders, times, ".-" if "armaspec" in label else ".--", label=label)
         ax.set(xlabel="n", title=name)
@@ -149,11 +195,13 @@ def picture():
 
 if __name__ == "__main__":
     pictures = wants_pictures(__doc__)
-    header = ["Model", "Faster than eigvalsh, n = 4000", "Time over Szegő, n = 10^6"]
+    header = ["Model", "Faster than the dense split, n = 4000", "Time over Szegő, n = 10^6"]
     header += ["Time over eigvalsh, n = 300", "Ten eigenvalues, 10^12 over 10^4"]
     table("Ratios", [*header, "Time, 10^7 over 10^6", "Peak memory over result"], targets())
-    header = ["Model", "armaspec", "eigvalsh", "Dense even/odd", "eigvals_banded", "eigsh", "Szegő"]
+    header = ["Model", "armaspec", "Dense split", "eigvalsh", "eigvals_banded", "eigsh", "Szegő"]
     table("n = 4000: time over armaspec's; largest relative error", header, peers())
-    table("n = 100,000", ["Model", "armaspec", "Over Szegő", "Szegő's error"], long_seasons())
+    header = ["Model", "n", "armaspec", "Faster than the dense split", "`conditioning`"]
+    table("Long seasons", [*header, "Smallest pair", "Time over Szegő, n = 10^5"], long_seasons())
+    table("Time of auto over the best accurate method", ["Degree", *map(str, GRID)], choices())
     if pictures:
         picture()

@@ -11,6 +11,7 @@ from references import certify, exact_lags, has_rank, lapack_by_parity
 from scipy import linalg
 
 import armaspec as ams
+from armaspec._solvers import costs
 
 from_arma = ams.RationalGenerator.from_arma
 
@@ -30,10 +31,12 @@ def test_auto_keeps_the_accuracy(name):
         assert found.attrs["accuracy"] == "relative"
 
 
-@pytest.mark.parametrize("n", [450, 900])
 @pytest.mark.parametrize(("phi", "by_lapack"), [(0.3, True), (0.8, True), (0.999, False)])
-def test_auto_takes_lapack_only_where_it_keeps_the_accuracy(phi, by_lapack, n):
-    # At this degree LAPACK is the quickest, so that only its accuracy is in question.
+def test_auto_takes_lapack_only_where_it_keeps_the_accuracy(phi, by_lapack, monkeypatch):
+    # With LAPACK the quickest, only its accuracy is in question.
+    n = 900
+    monkeypatch.setattr(costs, "lapack_split", lambda *_: 0.0)
+    monkeypatch.setattr(costs, "factoring", lambda _: 0.0)
     generator = from_arma(times([1, -phi], season(-0.3, 150)), season(0.2, 149))
     found, exact = (ams.eigenvalues(generator, n, method=m) for m in ("auto", "rational"))
     assert (found.attrs["solver"] == "LAPACK") == by_lapack

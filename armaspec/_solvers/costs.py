@@ -18,8 +18,8 @@ def lapack_general(n: int) -> float:
 
 
 def wide_split(n: int) -> float:
-    """Both halves in double-double, on one thread."""
-    return 2e-4 + 1.3e-8 * n**2 + 4.5e-11 * n**3
+    """Both halves in double-double, on two threads where that pays."""
+    return 2e-4 + 1.3e-8 * n**2 + 2.5e-11 * n**3
 
 
 def recursion_pass(n: int, wide: bool = False) -> float:
@@ -33,8 +33,8 @@ def recursion(n: int, count: int) -> float:
 
 
 def factoring(degree: int) -> float:
-    """The critical points of a symbol."""
-    return 2e-6 * degree**2
+    """The zeros of a symbol's numerator, and its critical points."""
+    return 1.5e-6 * degree**2
 
 
 def lags(n: int, degree: int) -> float:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..._limits import MAX_DENSE_ORDER
+from .. import costs
 from ..constant import ConstantSolver
 from ..fallback import Fallback
 from ..interface import Request, Solver
@@ -34,14 +35,29 @@ def symbol_solver(symbol: RationalSymbol, n: int, request: Request) -> Solver:
         return InterleavedSymmetric(
             n, symbol.stride, lambda order: symbol_solver(symbol.base, order, each)
         )
-    if (value := symbol.factored.constant()) is not None:
+    dense_first = _is_quicker_than_factoring(symbol, n, request)
+    if not dense_first and (value := symbol.factored.constant()) is not None:
         return ConstantSolver(value, n)
 
     def is_singular() -> bool:
         return bool(np.isneginf(CountSolver(symbol, n, 1).log_factors(np.zeros(1)).real).any())
 
-    solvers = _stationary if symbol.stationary else _formal
+    solvers = _dense_first if dense_first else _stationary if symbol.stationary else _formal
     return Fallback(solvers(symbol, n, request), request, is_singular)
+
+
+def _is_quicker_than_factoring(symbol: RationalSymbol, n: int, request: Request) -> bool:
+    """Whether the dense solve in double-double wins, as it alone needs no factored symbol."""
+    if request.method != "auto" or request.goal != "values" or not symbol.is_arma:
+        return False
+    count = costs.exact_count(symbol.degree, n, request.wanted)
+    others = costs.factoring(symbol.degree) + min(count, costs.lapack_split(n))
+    return costs.wide_split(n) < others
+
+
+def _dense_first(symbol: RationalSymbol, n: int, request: Request) -> Iterator[Solver]:
+    yield WideSplit(n, lambda: symbol.wide_lags(n), request.workers, definite=True)
+    yield CountSolver(symbol, n, request.workers)
 
 
 def _stationary(symbol: RationalSymbol, n: int, request: Request) -> Iterator[Solver]:

@@ -61,6 +61,11 @@ class RationalSymbol:
                 return False
         return True
 
+    @property
+    def is_arma(self) -> bool:
+        """Whether its form alone shows every one of its matrices to be positive definite."""
+        return self.numerator.squared and self.shift >= 0 and self.stationary
+
     def has_series(self) -> bool:
         """Whether A(z) and A(1/z) share no zero, which Trench (1987), (5), needs."""
         terms = self._a_terms

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 import armaspec as ams
-from armaspec._native import baseline
+from armaspec import _native
+from armaspec._native import baseline, kernels
 
 TESTS = Path(__file__).parent
 LONG_CALL = """
@@ -34,7 +35,7 @@ def python(*arguments, **options):
 def test_the_narrower_builds_pass_too(name):
     files = [
         str(TESTS / f"test_{part}.py")
-        for part in ("eigenvalues", "eigenpairs", "symmetric", "bands")
+        for part in ("eigenvalues", "eigenpairs", "symmetric", "bands", "long_seasons")
     ]
     chosen = (
         "certified or closed_form or all_pairs or match_lapack or smallest_pairs or values_vectors"
@@ -55,12 +56,19 @@ def test_the_narrower_builds_pass_too(name):
 
 
 def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
-    ignored = shutil.ignore_patterns("*.so", "__pycache__")
+    ignored = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
     shutil.copytree(Path(ams.__file__).parent, tmp_path / "armaspec", ignore=ignored)
     # An editable install would supply the missing kernels through its import hook.
     unhook = "sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]"
     code = f"import sys; {unhook}; import armaspec"
     assert "pip install -e ." in python("-c", code, cwd=tmp_path).stderr
+
+
+def test_a_build_with_broken_rounding_is_refused(monkeypatch):
+    assert kernels.arithmetic_fault() is None
+    monkeypatch.setattr(kernels, "arithmetic_fault", lambda: "it reorders sums")
+    with pytest.raises(ImportError, match="wrong results, because it reorders sums"):
+        _native._load()
 
 
 def test_importing_leaves_the_slow_and_optional_packages_alone(tmp_path):

@@ -24,7 +24,13 @@ def _load() -> ModuleType:
             f"ARMASPEC_SIMD is {chosen!r}, which this processor cannot run. "
             f"Unset it, or choose one of {', '.join(available)}."
         )
-    return importlib.import_module(f"{__name__}.{chosen}")
+    build = importlib.import_module(f"{__name__}.{chosen}")
+    if fault := build.arithmetic_fault():
+        raise ImportError(
+            f"This build of armaspec would give wrong results, because {fault}. Reinstall it "
+            "without options such as -ffast-math or -ffp-contract=fast in CFLAGS or CXXFLAGS."
+        )
+    return build
 
 
 if TYPE_CHECKING:

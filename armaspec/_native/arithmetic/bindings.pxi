@@ -17,6 +17,16 @@ cdef extern from "arithmetic/complex.hpp" namespace "armaspec" nogil:
         double re, im
 
 
+cdef extern from "arithmetic/self_test.hpp":
+    const char* c_arithmetic_fault "armaspec::arithmetic_fault"()
+
+
+def arithmetic_fault():
+    """What is wrong with this build's rounding, or None."""
+    cdef const char* fault = c_arithmetic_fault()
+    return None if fault == NULL else fault.decode("ascii")
+
+
 cdef WideReal wide_real(pair) except *:
     cdef WideReal out
     out.hi, out.lo = pair

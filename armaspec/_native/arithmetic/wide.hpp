@@ -1,10 +1,19 @@
 // Wide<T>: a number held as the unevaluated sum of two T, good to about 31 digits (Dekker 1971).
-// The error-free steps need -ffp-contract=off and no -ffast-math.
+// The error-free steps need every operation to be rounded once, as written. What the compiler
+// admits to is refused here, and self_test.hpp finds the rest.
 #pragma once
 
+#include <cfloat>
 #include <type_traits>
 
 #include "lanes.hpp"
+
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST) || __FINITE_MATH_ONLY__
+#error "armaspec needs IEEE arithmetic: remove -ffast-math, -Ofast or /fp:fast from the flags."
+#endif
+#if FLT_EVAL_METHOD == 2
+#error "armaspec needs doubles to be rounded as doubles: use a 64-bit target, or -mfpmath=sse."
+#endif
 
 namespace armaspec {
 
@@ -20,19 +29,24 @@ struct Wide {
     template <class U>
     INLINE Wide(const Wide<U>& other) : hi(other.hi), lo(other.lo) {}
 
+    // FastTwoSum: the rounded sum and its error, where |large| >= |small|.
     static INLINE Wide ordered_sum(T large, T small) {
         T total = large + small;
         return {total, small - (total - large)};
     }
+    // TwoSum: the same for any two numbers.
     static INLINE Wide exact_sum(T a, T b) {
         T total = a + b, part = total - a;
         return {total, (a - (total - part)) + (b - part)};
     }
+    // TwoProduct: the rounded product and its error.
     static INLINE Wide exact_product(T a, T b) {
         T product = a * b;
         if constexpr (FUSED) return {product, madd(a, b, -product)};
-        T a_cut = a * 134217729.0, a_top = a_cut - (a_cut - a), a_rest = a - a_top;
-        T b_cut = b * 134217729.0, b_top = b_cut - (b_cut - b), b_rest = b - b_top;
+        constexpr double SPLITTER =
+            0x1p27 + 1;  // cuts a double into halves whose products are exact
+        T a_cut = a * SPLITTER, a_top = a_cut - (a_cut - a), a_rest = a - a_top;
+        T b_cut = b * SPLITTER, b_top = b_cut - (b_cut - b), b_rest = b - b_top;
         return {product,
                 ((a_top * b_top - product) + a_top * b_rest + a_rest * b_top) + a_rest * b_rest};
     }

@@ -31,6 +31,9 @@ constexpr bool FUSED = false;
 constexpr double EPS = std::numeric_limits<double>::epsilon();
 constexpr double INF = std::numeric_limits<double>::infinity();
 constexpr double UNKNOWN = std::numeric_limits<double>::quiet_NaN();
+// Numbers between these can be squared and multiplied a few times without leaving the range.
+constexpr double SAFELY_SMALL = 1e-100, SAFELY_LARGE = 1e100;
+constexpr int LARGEST_SCALING = 1000;  // 2 to this power, or to minus this, is a normal number
 constexpr double PI = 3.14159265358979323846;
 // Its multiples spread round the circle and never meet, which keeps starts free of symmetry.
 constexpr double GOLDEN_ANGLE = 2.39996322972865332223;
@@ -138,15 +141,19 @@ INLINE Lanes nearest(Lanes x) { return (x + ROUNDER) - ROUNDER; }
 // (-1)^k x for whole k.
 INLINE Lanes flip(Lanes x, Lanes k) { return (Doubles)((Mask)x.v ^ ((Mask)(k + ROUNDER).v << 63)); }
 
-// floor(log2 x) for x > 0; -1023 at zero.
+// The layout of a double.
+constexpr int FRACTION_BITS = 52, EXPONENT_BIAS = 1023;
+
+// floor(log2 x) for x > 0; minus the bias at zero.
 INLINE Lanes exponent_of(Lanes x) {
-    Lanes shifted = (Doubles)(((Mask)x.v >> 52) | (Mask)Lanes(ROUNDER).v);
-    return shifted - (ROUNDER + 1023);
+    Lanes shifted = (Doubles)(((Mask)x.v >> FRACTION_BITS) | (Mask)Lanes(ROUNDER).v);
+    return shifted - (ROUNDER + EXPONENT_BIAS);
 }
 
 // 2^k for whole k, held inside the normal range.
 INLINE Lanes power_of_two(Lanes k) {
-    return (Doubles)((Mask)(min(max(k, -1022.0), 1023.0) + (ROUNDER + 1023)).v << 52);
+    const Lanes held = min(max(k, 1.0 - EXPONENT_BIAS), double(EXPONENT_BIAS));
+    return (Doubles)((Mask)(held + (ROUNDER + EXPONENT_BIAS)).v << FRACTION_BITS);
 }
 
 }  // namespace armaspec

@@ -9,6 +9,7 @@
 // smallest zeros and rho / z for the rest.
 #pragma once
 
+#include "../arithmetic/failure.hpp"
 #include "../matrices/gauss.hpp"
 #include "../polynomials/zeros.hpp"
 
@@ -75,9 +76,12 @@ public:
         if (!(size(starts[0]) > 0) || !refine_zeros(starts, radii, newton, WARM_SWEEPS))
             refine_zeros(starts = hull_starts(plain), radii, newton, COLD_SWEEPS);
         z.assign(starts.begin(), starts.end());
-        if constexpr (is_wide<R>)
-            refine_zeros(
-                z, radii, [&](C point) { return polynomial_step(polynomial, point); }, COLD_SWEEPS);
+        if constexpr (is_wide<R>) {
+            bool simple = true;
+            for (int j = 0; j < k; j++) simple = simple && radii[j] < SIMPLE_ZERO * size(z[j]);
+            const auto wide_newton = [&](C point) { return polynomial_step(polynomial, point); };
+            refine_zeros(z, radii, wide_newton, simple ? 1 : COLD_SWEEPS);
+        }
         std::sort(z.begin(), z.end(), [](C u, C v) { return norm(head(u)) < norm(head(v)); });
         for (int j = 0; j < k; j++) seeds[j] = head(z[j]);
         rho = sqrt(modulus(head(z[s - 1])) * modulus(head(z[s])));
@@ -145,6 +149,9 @@ public:
 
 private:
     static constexpr double NEAR_ZERO = 0.01;  // a value of this `share` has lost two digits
+    // Zeros with so small a relative error in double are far apart, so that one cubic step gives
+    // them all the digits of wide arithmetic.
+    static constexpr double SIMPLE_ZERO = 1e-13;
 
     struct Value {
         C value, slope;
@@ -222,9 +229,10 @@ private:
     }
 
     double equilibrate(size_t first, size_t stride) {
-        double largest = 1e-300;
+        double largest = 0;
         for (int i = 0; i < k; i++) largest = max(largest, size(omega[first + i * stride]));
-        double scale = std::ldexp(1.0, -std::ilogb(min(largest, 1e300)));
+        double scale =
+            std::ldexp(1.0, -std::clamp(std::ilogb(largest), -LARGEST_SCALING, LARGEST_SCALING));
         for (auto* matrix : {&omega, &slopes})
             for (int i = 0; i < k; i++)
                 (*matrix)[first + i * stride] = scaled((*matrix)[first + i * stride], scale);

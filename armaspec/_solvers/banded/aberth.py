@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import spatial
+from scipy import linalg, spatial
 from scipy.sparse import csgraph
 
 from ..._errors import AccuracyError
@@ -88,7 +88,7 @@ class Aberth:
         seconds = costs.lapack_general(n)
         if self._unknown < n or seconds > costs.band_starts(width, n) + sweeps:
             return None
-        points = threads.call(lambda _: np.linalg.eigvals(self._dense()), seconds).astype(complex)
+        points = threads.call(lambda _: linalg.eigvals(self._dense(), overwrite_a=True), seconds)
         if len(np.unique(points)) < n:
             return None
         steps, _, gaps = self._evaluate(points, np.arange(n), self._seeds, points, wide=False)

@@ -122,7 +122,7 @@ def test_a_block_that_is_mostly_noise_is_not_believed():
 
 @settings(max_examples=15)
 @given(long_seasons | high_orders, st.integers(200, 400), st.integers(3, 15))
-def test_counts_beside_band_edges(generator, n, digits):
+def test_counts_beside_edges(generator, n, digits):
     edges = generator._turning_points()[1]
     levels = np.outer(edges, [1 - 10.0**-digits, 1, 1 + 10.0**-digits]).ravel()
     exact = householder(generator, n).values

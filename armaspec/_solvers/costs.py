@@ -54,7 +54,7 @@ def cold_start(degree: int) -> float:
 
 def survey(degree: int, n: int) -> float:
     """Readings between all the eigenvalues."""
-    return cold_start(degree) + (0.42 * n + 7 * degree) * reading(degree)
+    return cold_start(degree) + (0.38 * n + 7 * degree) * reading(degree)
 
 
 def secular_equation(order: int) -> float:

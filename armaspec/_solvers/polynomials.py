@@ -16,6 +16,8 @@ from .._native import kernels
 from .arrays import Reals
 
 Exact = list[int]
+_WIDE_ROUNDING = 1e-32
+_SHORT_OF_DIGITS = 1e-27  # a zero with a larger relative error is in a cluster, and is polished
 
 
 class Zeros(NamedTuple):
@@ -133,7 +135,7 @@ def _polish(polynomial: Exact, zero: Reals, error: float) -> tuple[Reals, float]
         x, y = x - step_x, y - step_y
         if abs(step_x) + abs(step_y) <= abs(x) + abs(y) >> 110:
             parts = np.array([*two_floats(x, 1 << bits), *two_floats(y, 1 << bits)])
-            return parts, 1e-32 * math.hypot(parts[0], parts[2])
+            return parts, _WIDE_ROUNDING * math.hypot(parts[0], parts[2])
     return zero, error
 
 
@@ -159,7 +161,7 @@ def zeros(polynomial: Exact) -> Zeros:
                 "The zeros of a lag polynomial did not settle. Check that its coefficients are of "
                 "a sensible size."
             )
-        for index in np.flatnonzero(radii > 1e-27 * np.hypot(found[:, 0], found[:, 2])):
+        for index in np.flatnonzero(radii > _SHORT_OF_DIGITS * np.hypot(found[:, 0], found[:, 2])):
             found[index], radii[index] = _polish(factor, found[index], radii[index])
         parts.append(found)
         errors.append(radii)

@@ -99,8 +99,8 @@ INLINE bool finite(Complex z) { return std::isfinite(z.re) && std::isfinite(z.im
 template <class R>
 INLINE Cx<R> safe_quotient(Cx<R> a, Cx<R> b) {
     double factor = 1 / size(b);
-    if (factor > 1e-100 && factor < 1e100) return a / b;
-    factor = std::ldexp(1.0, std::clamp(std::ilogb(factor), -1000, 1000));
+    if (factor > SAFELY_SMALL && factor < SAFELY_LARGE) return a / b;
+    factor = std::ldexp(1.0, std::clamp(std::ilogb(factor), -LARGEST_SCALING, LARGEST_SCALING));
     return scaled(a, factor) / scaled(b, factor);
 }
 
@@ -162,7 +162,7 @@ struct Product {
     // The principal logarithm; near 1 it keeps the digits of the low part.
     Complex logarithm(int lane) const {
         WideComplex z = lane_of(mantissa, lane);
-        int shift = size(z) > 0 ? std::ilogb(modulus(head(z)) * 1.4) : 0;
+        int shift = size(z) > 0 ? std::ilogb(modulus(head(z)) * sqrt(2.0)) : 0;
         WideReal square = norm(scaled(z, std::ldexp(1.0, -shift)));
         return {std::log1p((square - 1.0).hi) / 2 + (exponent[lane] + shift) * LN2,
                 argument(head(z))};

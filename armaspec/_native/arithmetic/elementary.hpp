@@ -7,11 +7,13 @@
 
 namespace armaspec {
 
+constexpr int TAYLOR_TERMS = 22;  // the most that any function below needs
+
 // rate^k / k!
-constexpr std::array<double, 23> taylor_terms(long double rate) {
-    std::array<double, 23> terms{};
+constexpr std::array<double, TAYLOR_TERMS> taylor_terms(long double rate) {
+    std::array<double, TAYLOR_TERMS> terms{};
     long double term = 1;
-    for (int k = 0; k < 23; k++) {
+    for (int k = 0; k < TAYLOR_TERMS; k++) {
         terms[k] = double(term);
         term *= rate / (k + 1);
     }
@@ -43,9 +45,10 @@ INLINE ComplexLanes turn(Lanes x) {
 
 INLINE Lanes exp2(Lanes x) {
     constexpr auto terms = taylor_terms(0.693147180559945309417232121L);
-    Lanes whole = nearest(x), rest = x - whole, value = terms[13];
+    constexpr int DEGREE = 13;  // the next term is under 1e-17 for |rest| <= 1/2
+    Lanes whole = nearest(x), rest = x - whole, value = terms[DEGREE];
 #pragma GCC unroll 13
-    for (int k = 12; k >= 0; k--) value = madd(value, rest, terms[k]);
+    for (int k = DEGREE - 1; k >= 0; k--) value = madd(value, rest, terms[k]);
     return value * power_of_two(whole);
 }
 

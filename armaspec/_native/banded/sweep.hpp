@@ -37,7 +37,8 @@ inline void repulsions(const double* real, const double* imaginary, int64_t coun
     for (int64_t i = 0; i < total; i++) {
         StopFlag{stop}.check();
         // Distances are taken in units of the target where that is tiny, so that squares exist.
-        const double unit = 1 / std::clamp(size(targets[i]) * 1e100, 1e-150, 1.0);
+        constexpr double LEAST_UNIT = 1e-150;  // a distance of 1 then still has a square
+        const double unit = 1 / std::clamp(size(targets[i]) * SAFELY_LARGE, LEAST_UNIT, 1.0);
         ComplexLanes running = 0.0;
         Lanes least = INF;
         auto add = [&](ComplexLanes point) __attribute__((always_inline)) {

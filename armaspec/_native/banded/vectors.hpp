@@ -58,7 +58,7 @@ inline void band_eigenvectors(const Band& band, int64_t n, Complex eigenvalue, d
         }
         for (int64_t i = 0; i < n; i++) {
             double factor = std::pow(boundary.rho, double(i - peak)) / size(sums[peak]);
-            *out++ = size(sums[i]) > 0 ? times(head(sums[i]), min(factor, 1e308)) : Complex(0.0);
+            *out++ = size(sums[i]) > 0 ? times(head(sums[i]), min(factor, DBL_MAX)) : Complex(0.0);
         }
     }
 }

@@ -161,7 +161,7 @@ private:
                 return;
             }
             product = product * WideReal(pivot), count++;
-            if (product.hi > 1e-100 && product.hi < 1e100) continue;
+            if (product.hi > SAFELY_SMALL && product.hi < SAFELY_LARGE) continue;
             const int shift = std::ilogb(product.hi);
             product = scaled(product, std::ldexp(1.0, -shift)), exponent += shift;
         }

@@ -65,7 +65,8 @@ private:
 
     // As the product of a power of two and a number near 1, since it may overflow.
     static std::pair<double, C> reciprocal_of(C pivot) {
-        const double scale = std::ldexp(1.0, -std::clamp(std::ilogb(size(pivot)), -1000, 1000));
+        const double scale = std::ldexp(
+            1.0, -std::clamp(std::ilogb(size(pivot)), -LARGEST_SCALING, LARGEST_SCALING));
         return {scale, inverse(scaled(pivot, scale))};
     }
 

@@ -35,6 +35,8 @@ std::vector<Cx<R>> small_eigenvalues(std::vector<Cx<R>>& matrix, int k, StopFlag
         stop.check();
         for (int i = k - 2; i > j; i--) rotate(i, at(i, j), at(i + 1, j), j, k - 1, k);
     }
+    // One eigenvalue takes a few tries, or some dozens if it is multiple.
+    constexpr int MOST_TRIES = 300, TRIES_A_PUSH = 10;
     std::vector<Cx<R>> values;
     for (int end = k, tries = 0; end > 0;) {
         int top = end - 1;
@@ -46,7 +48,7 @@ std::vector<Cx<R>> small_eigenvalues(std::vector<Cx<R>>& matrix, int k, StopFlag
             continue;
         }
         stop.check();
-        if (++tries > 300)
+        if (++tries > MOST_TRIES)
             throw Inaccurate("the QR iteration on the evanescent modes did not settle");
         // Wilkinson's shift, pushed aside now and then in case it cycles.
         Cx<R> corner = at(end - 1, end - 1);
@@ -55,7 +57,7 @@ std::vector<Cx<R>> small_eigenvalues(std::vector<Cx<R>>& matrix, int k, StopFlag
         auto root = std::sqrt(half * half + product);
         auto larger = std::abs(half + root) > std::abs(half - root) ? half + root : half - root;
         Complex offset = larger == 0.0 ? Complex(0.0) : from_standard(-product / larger);
-        if (tries % 10 == 0) offset = polar(size(at(end - 1, end - 2)), tries);
+        if (tries % TRIES_A_PUSH == 0) offset = polar(size(at(end - 1, end - 2)), tries);
         rotate(top, at(top, top) - corner - offset, at(top + 1, top), top, min(top + 2, end - 1),
                end);
         for (int i = top + 1; i + 1 < end; i++) {

@@ -17,9 +17,12 @@ inline void continue_recurrence(const double* a, int order, const WideReal* know
     for (int j = 1; j <= order; j++)
         if (a[j] != 0) taps.emplace_back(j, WideReal(-a[j]) / WideReal(a[0]));
     const int64_t mask = (int64_t(2) << std::ilogb(order + 1)) - 1;
+    constexpr int TERMS_A_CHECK = 4096;  // of the stop flag
+    constexpr double DECAYED =
+        1e-290;  // smaller terms would be subnormal, and slow, in their low parts
     std::vector<WideReal> recent(mask + 1);
     for (int64_t k = 0, silent = 0; k < total && (k < n_known || silent <= order); k++) {
-        if (k % 4096 == 0) StopFlag{stop}.check();
+        if (k % TERMS_A_CHECK == 0) StopFlag{stop}.check();
         WideReal x = 0.0;
         if (k < n_known)
             x = known[k];
@@ -28,7 +31,7 @@ inline void continue_recurrence(const double* a, int order, const WideReal* know
         recent[k & mask] = x;
         highs[k] = x.hi;
         if (lows) lows[k] = x.lo;
-        silent = abs(x.hi) < 1e-290 ? silent + 1 : 0;
+        silent = abs(x.hi) < DECAYED ? silent + 1 : 0;
     }
 }
 

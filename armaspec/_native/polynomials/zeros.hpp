@@ -17,6 +17,10 @@ struct NewtonStep {
 // settle.
 template <class R, class F>
 bool refine_zeros(std::vector<Cx<R>>& points, std::vector<double>& radii, F newton, int sweeps) {
+    constexpr double CROWDED = 0.1;  // a repulsion above this means that other zeros are near
+    constexpr double KICK = 1e4;     // in roundings: enough to part two points that coincide
+    constexpr int SWEEPS_A_TURN = 8;
+    constexpr double TURN = 0.5;  // radians
     size_t count = points.size(), left = count;
     radii.assign(count, INF);
     for (int sweep = 0; sweep < sweeps && left; sweep++) {
@@ -33,11 +37,11 @@ bool refine_zeros(std::vector<Cx<R>>& points, std::vector<double>& radii, F newt
             if (settled) {
                 radii[i] = size(step) + noise;
                 left--;
-                if (!(size(repulsion) < 0.1)) continue;
+                if (!(size(repulsion) < CROWDED)) continue;
             } else if (!finite(move)) {
-                move = polar(1e4 * precision_of<R> * size(points[i]), double(i + sweep));
-            } else if (sweep % 8 == 7 && size(repulsion) > 0.1) {
-                move = move * polar(1, 0.5);  // real or conjugate points would stay so for ever
+                move = polar(KICK * precision_of<R> * size(points[i]), double(i + sweep));
+            } else if ((sweep + 1) % SWEEPS_A_TURN == 0 && size(repulsion) > CROWDED) {
+                move = move * polar(1, TURN);  // real or conjugate points would stay so for ever
             }
             points[i] = points[i] - move;
         }
@@ -51,7 +55,7 @@ NewtonStep polynomial_step(const std::vector<Cx<R>>& coefficients, Cx<R> z) {
     int degree = int(coefficients.size()) - 1;
     bool outside = norm(head(z)) > 1;
     Cx<R> x = outside ? safe_quotient(Cx<R>(1.0), z) : z, value = 0.0, slope = 0.0;
-    double radius = size(x) > 1e-100 ? sqrt(norm(head(x))) : size(x), bound = 0;
+    double radius = size(x) > SAFELY_SMALL ? sqrt(norm(head(x))) : size(x), bound = 0;
     for (int k = 0; k <= degree; k++) {
         slope = slope * x + value;
         value = value * x + coefficients[outside ? k : degree - k];
@@ -69,6 +73,7 @@ inline std::vector<Complex> hull_starts(const std::vector<Complex>& coefficients
     int degree = int(coefficients.size()) - 1;
     std::vector<double> height(degree + 1);
     for (int k = 0; k <= degree; k++) height[k] = std::log(size(coefficients[k]));
+    constexpr double OFF_AXIS = 0.7;  // radians: a real start would stay real
     std::vector<Complex> starts;
     for (int from = 0, to = 0; from < degree; from = to) {
         double slope = -INF;
@@ -78,7 +83,7 @@ inline std::vector<Complex> hull_starts(const std::vector<Complex>& coefficients
         }
         for (int k = from; k < to; k++)
             starts.push_back(
-                polar(std::exp(-slope), 2 * PI * k / (to - from) + 0.7 + GOLDEN_ANGLE * from));
+                polar(std::exp(-slope), 2 * PI * k / (to - from) + OFF_AXIS + GOLDEN_ANGLE * from));
     }
     return starts;
 }
@@ -94,9 +99,11 @@ std::vector<Complex> heads(const std::vector<Cx<R>>& values) {
 template <class F>
 std::vector<WideComplex> wide_zeros(std::vector<Complex> starts, std::vector<double>& radii,
                                     F newton) {
-    refine_zeros(starts, radii, newton, 100);
+    // Simple zeros need about ten sweeps. A cluster gains only a bit or two in each.
+    constexpr int PLAIN_SWEEPS = 100, WIDE_SWEEPS = 400;
+    refine_zeros(starts, radii, newton, PLAIN_SWEEPS);
     std::vector<WideComplex> zeros(starts.begin(), starts.end());
-    refine_zeros(zeros, radii, newton, 400);
+    refine_zeros(zeros, radii, newton, WIDE_SWEEPS);
     return zeros;
 }
 

@@ -20,7 +20,7 @@ cdef extern from "rational/ranks.hpp" namespace "armaspec" nogil:
         signed char* parities
         double* levels
 
-    const double C_BAND_SHARE "armaspec::BAND_SHARE"
+    const double C_ZONE_SHARE "armaspec::ZONE_SHARE"
     void solve_ranks(CSymbol&, int64_t, Output&, const unsigned char*) except +
     void count_levels(
         CSymbol&, int64_t, const WideReal*, int64_t, int64_t*, const unsigned char*
@@ -58,7 +58,7 @@ cdef extern from "rational/vectors.hpp" namespace "armaspec" nogil:
     ) except +
 
 
-BAND_SHARE = C_BAND_SHARE
+ZONE_SHARE = C_ZONE_SHARE
 
 
 cdef class Symbol:

@@ -5,7 +5,7 @@
 
 namespace armaspec {
 
-// The number of points, unless another is named. Across half a band the next edge is 1.8
+// The number of points, unless another is named. Across half a zone the next edge is 1.8
 // half-widths from the middle, so the terms of a series fall by 3.4 a degree and these reach 1e-16.
 constexpr int NODES = 32;
 
@@ -16,7 +16,9 @@ struct ChebyshevTable {
     ChebyshevTable() {
         const long double pi = 3.14159265358979323846264338L;
         double cosines[4 * N];  // of the multiples of pi / 2N
-        for (int i = 0; i < 4 * N; i++) cosines[i] = double(std::cos(pi * i / (2 * N)));
+        // As sines of small angles, since a long double may be no more than a double.
+        for (int i = 0; i < 4 * N; i++)
+            cosines[i] = double(std::sin(pi * (abs(i - 2 * N) - N) / (2 * N)));
         for (int i = 0; i < N; i++) {
             const int odd = 2 * (N - i) - 1;
             nodes[i] = cosines[odd];

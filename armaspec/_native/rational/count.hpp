@@ -11,7 +11,7 @@
 
 namespace armaspec {
 
-// Index 0 is even, 1 odd. `value` is real-analytic in the level between band edges, has the sign
+// Index 0 is even, 1 odd. `value` is real-analytic in the level between edges, has the sign
 // (-1)^count, and vanishes at the eigenvalues. That takes a few digits only. `modulus` is its
 // absolute value with all the digits, and `error` estimates the relative error of that.
 struct Reading {

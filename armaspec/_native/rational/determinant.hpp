@@ -33,7 +33,7 @@ inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
 
         // `lead` is read off N - x D at a point away from the circle: as x nears f(pi) it is then
         // in step with the mode that runs to infinity.
-        const WideComplexLanes point = Complex(0.6180339887, 0.5772156649);
+        const WideComplexLanes point = polar(1, GOLDEN_ANGLE / 3);
         Product<WideLanes> above{WideComplexLanes(symbol.gain)}, below{x}, others;
         below.rescale();
         for (int j = 0; j < m; j++) {

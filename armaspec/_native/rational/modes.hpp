@@ -98,8 +98,9 @@ private:
     // Just inside the unit circle, where most modes of a long season lie, and turned so that no
     // start is real or the conjugate of another.
     void start_cold() {
+        constexpr double DEPTH = 0.6, TURN = 0.3;
         for (int i = 0; i < m; i++) {
-            const Complex z = polar(1 - 0.6 / (m + 1), 2 * PI * (i + 0.3) / m);
+            const Complex z = polar(1 - DEPTH / (m + 1), 2 * PI * (i + TURN) / m);
             const Complex root = (1.0 - z) / (1.0 + z);
             t[i] = -(root * root);
         }
@@ -187,7 +188,8 @@ private:
     // Real or conjugate modes would stay so for ever, so `turning` turns the long moves aside.
     template <class R>
     void step(const WideComplexLanes& level, bool turning) {
-        const ComplexLanes aside(0.96, 0.28);
+        const ComplexLanes aside(0.96, 0.28);  // a turn by 16 degrees
+        constexpr double KICK = 1e-9;          // of a mode: far above its rounding
         for (int i : moving) correction[i] = weierstrass<R>(i, level);
         find_pulls();
         Lanes longest = 0.0;
@@ -199,7 +201,7 @@ private:
             longest = max(longest, progress[i]);
             if (turning) move = select(length > gap[i] * LONG_MOVE, move * aside, move);
             // Modes that coincide have no finite move: part them. None may land on zero exactly.
-            move = select(length < INF, move, times(ComplexLanes(1e-9, 1e-9 * (i + 1)), scale));
+            move = select(length < INF, move, times(ComplexLanes(KICK, KICK * (i + 1)), scale));
             const WideComplexLanes next = t[i] - move;
             t[i] = select(size(next) > 0.0, next, WideComplexLanes(times(move, Lanes(WIDE_EPS))));
         }

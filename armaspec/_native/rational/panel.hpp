@@ -1,4 +1,4 @@
-// A panel: a cell inside one band, on which everything but the factors z^n varies slowly.
+// A panel: a cell inside one zone, on which everything but the factors z^n varies slowly.
 //
 // The exact count is run at a few levels (tracks.hpp), and the eigenvalues are then sought on a
 // fit to it (fitted_count.hpp). With many channels even that is dear. The determinant itself is

@@ -1,4 +1,4 @@
-// The eigenvalues of a range of ranks: finds their bands, narrows them down, and hands each cell
+// The eigenvalues of a range of ranks: finds their zones, narrows them down, and hands each cell
 // to a panel where that pays. The rest is solved on the exact count, and so is everything when
 // eigenvectors are to follow, since they need the levels to more digits than a double holds.
 #pragma once
@@ -7,8 +7,8 @@
 
 namespace armaspec {
 
-// An edge owns this share of the band above it, and the next edge the rest.
-constexpr double BAND_SHARE = 0.5 - OFF_CENTRE / 10;
+// An edge owns this share of the zone above it, and the next edge the rest.
+constexpr double ZONE_SHARE = 0.5 - OFF_CENTRE / 10;
 
 class RankSolver {
 public:
@@ -20,7 +20,7 @@ public:
           edges(symbol.edges) {}
 
     void run() {
-        drop_empty_bands();
+        drop_empty_zones();
         int64_t n = exact.n;
         Probe bottom{0, {0, 0}, {UNKNOWN, UNKNOWN}, -1};
         Probe top{0, {double(n - n / 2), double(n / 2)}, {UNKNOWN, UNKNOWN}, -1};
@@ -154,10 +154,10 @@ private:
         }
     }
 
-    // Rounded MA unit roots leave bands far below the smallest eigenvalue, where the determinant
+    // Rounded MA unit roots leave zones far below the smallest eigenvalue, where the determinant
     // cancels badly. A unit vector has at most the share `length` of its energy where f < x, so
     // for f >= 0 and length < 1/2 every eigenvalue exceeds x/2.
-    void drop_empty_bands() {
+    void drop_empty_zones() {
         if (edges.front().hi < 0) return;
         // Only an edge this far below the next one, or below the top, is worth a reading.
         constexpr double BELOW_NEXT = 1e-12, BELOW_TOP = 1e-20;
@@ -173,13 +173,13 @@ private:
         }
     }
 
-    // Each edge owns the levels up to the middles of its two bands. Edges [from, to) lie between
+    // Each edge owns the levels up to the middles of its two zones. Edges [from, to) lie between
     // the probes `low` and `high`; this adds the cells of those that hold wanted ranks.
     void locate(int from, int to, Probe low, Probe high, std::vector<Cell>& cells) {
-        auto band = [&](int above) { return (edges[above] - edges[above - 1]).hi; };
+        auto zone = [&](int above) { return (edges[above] - edges[above - 1]).hi; };
         if (output.wanted({low, high, from}) <= 0) return;
         if (to - from == 1) {
-            if (from > 0) low.v = -sqrt((1 - BAND_SHARE) * band(from));
+            if (from > 0) low.v = -sqrt((1 - ZONE_SHARE) * zone(from));
             cells.push_back({low, high, from});
             return;
         }
@@ -189,7 +189,7 @@ private:
         for (int lane = 0; lane < WIDTH; lane++) {
             above[lane] = from + (to - from) * (min(lane, stops - 1) + 1) / (stops + 1);
             set_lane(anchors, lane, edges[above[lane] - 1]);
-            set_lane(v, lane, sqrt(BAND_SHARE * band(above[lane])));
+            set_lane(v, lane, sqrt(ZONE_SHARE * zone(above[lane])));
         }
         Probe probes[WIDTH];
         read(anchors, v, probes);

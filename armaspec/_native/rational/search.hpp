@@ -1,7 +1,7 @@
 // From counts to eigenvalues: cut the axis until a cell holds at most one eigenvalue of each
 // parity, then close in on each by Muller's method, a lane for each.
 //
-// A level is written x = edge + v |v|. The modes are analytic in v at a band edge, and v tells
+// A level is written x = edge + v |v|. The modes are analytic in v at a edge, and v tells
 // apart eigenvalues that differ from the edge by far less than one rounding error of x.
 #pragma once
 
@@ -16,7 +16,7 @@ namespace armaspec {
 constexpr double CLEARLY_NONZERO = 1e-5;
 // A cell that is at most this many tolerances wide holds one multiple eigenvalue.
 constexpr double NARROWEST_CUT = 4;
-// Matrices of small whole numbers have eigenvalues at simple fractions of their bands, where a
+// Matrices of small whole numbers have eigenvalues at simple fractions of their zones, where a
 // reading has no sign. So every cut is moved off its simple fraction, by this share of a step.
 constexpr double OFF_CENTRE = 0.0137;
 

@@ -7,12 +7,12 @@ namespace armaspec {
 
 struct Spacing {
     // Modes with z_i z_j within about 1/n of 1 make the determinant cancel. One such pair is an
-    // ordinary band edge and costs little unless it is very close. More need wide arithmetic.
+    // ordinary edge and costs little unless it is very close. More need wide arithmetic.
     bool crowded = false;
 
     // Whether the elimination may work on the generators. That multiplies the rounding error by
     // |s_i| / |s_i - s_j|. Each tight pair of partners also makes the generators grow, which is
-    // harmless for the few pairs at band edges, and in wide arithmetic.
+    // harmless for the few pairs at edges, and in wide arithmetic.
     template <class R>
     bool is_separated() const {
         return !coincident && (is_wide<R> || !many_tight);

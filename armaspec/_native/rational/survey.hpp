@@ -1,6 +1,6 @@
 // A survey: the even and odd characteristic polynomials, read at so many levels that no two
 // eigenvalues of one parity lie between neighbouring levels. secular.hpp finds the eigenvalues from
-// these readings alone. That takes under one reading an eigenvalue, and ignores the band edges.
+// these readings alone. That takes under one reading an eigenvalue, and ignores the edges.
 #pragma once
 
 #include <vector>

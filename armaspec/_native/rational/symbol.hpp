@@ -1,4 +1,5 @@
-// The symbol f = C(z) / (A(z) A(1/z)) in factored form, and its band edges.
+// The symbol f = C(z) / (A(z) A(1/z)) in factored form, and its edges: its values at its
+// maxima and minima. The levels between two neighbouring edges are a zone.
 //
 // Letters used by every kernel in this folder:
 //   s = (1 - z)/(1 + z)         maps the unit disc to Re s > 0
@@ -94,10 +95,11 @@ public:
     }
 
     // Levels closer than this to `level` cannot be told from it in wide arithmetic.
-    double resolution(WideReal level) const { return 1e-28 * (m + 4) * abs(level.hi); }
+    double resolution(WideReal level) const { return FACTOR_ERROR * (m + 4) * abs(level.hi); }
 
 private:
-    static constexpr double SAME = 1e-29;
+    static constexpr double SAME = 1e-29;  // relatively: two zeros that differ only by rounding
+    static constexpr double FACTOR_ERROR = 1e-28;  // a generous error for each factor of f
     bool nonnegative;
 
     static WideComplex to_s(WideComplex z) { return safe_quotient(1.0 - z, 1.0 + z); }
@@ -160,8 +162,9 @@ private:
         std::vector<Complex> starts;
         for (int j = 0; j < degree; j++) {
             Complex node = head(nodes[j + 1]);
-            starts.push_back(node +
-                             polar((size(node) + 1e-3) / (degree + 1), GOLDEN_ANGLE * j + 0.5));
+            constexpr double LEAST_SIZE = 1e-3;  // a node at zero also needs a start beside it
+            const double distance = (size(node) + LEAST_SIZE) / (degree + 1);
+            starts.push_back(node + polar(distance, GOLDEN_ANGLE * (j + 0.5)));
         }
         std::vector<double> radii;
         auto points = wide_zeros(starts, radii, [&](auto t) {

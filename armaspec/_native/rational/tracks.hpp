@@ -135,7 +135,7 @@ private:
         return true;
     }
 
-    // Inside a band the channels keep their number and their order.
+    // Inside a zone the channels keep their number and their order.
     bool follow_channels() {
         for (int node = 0; node < NODES; node++) {
             size_t next = evanescent;

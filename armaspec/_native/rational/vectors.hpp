@@ -16,7 +16,9 @@ public:
     HalfVector(int64_t n, int64_t half) : n(n), half(half) {}
 
     void add(WideComplex amplitude, WideComplex z, double sign) {
-        double decay = -std::log(norm(head(z))) / 2, reach = decay > 1e-30 ? 80 / decay + 1 : INF;
+        constexpr double FULL_DECAY = 80;  // e to the minus this is lost even in wide arithmetic
+        const double decay = -std::log(norm(head(z))) / 2;
+        const double reach = decay > 0 ? FULL_DECAY / decay + 1 : INF;
         add_term(amplitude, z, reach);
         // The mirror term grows towards the middle, where it is z^(n - half).
         if (reach > double(n - half))

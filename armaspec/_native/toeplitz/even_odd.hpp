@@ -52,11 +52,26 @@ struct Sweep {
     double last_margin;
 };
 
+// Adds to `sweep` the quotient of the polynomials of one parity at two orders. `noise` is its
+// rounding error, and `remaining` is how far the larger order is below n.
+inline void tally(Sweep& sweep, Complex quotient, double noise, int64_t remaining, int parity) {
+    const double margin = size(quotient) / noise;
+    double& least = remaining == 0 ? sweep.last_margin : sweep.margin;
+    if (!(margin >= least)) least = std::isfinite(margin) ? margin : 0;
+    if (remaining % 2) return;  // the polynomial of order n is a product over every other order
+    sweep.counts[parity] += quotient.re < 0;
+    const Complex logarithm = quotient.im == 0
+                                  ? Complex(std::log(abs(quotient.re)), quotient.re < 0 ? PI : 0)
+                                  : Complex(std::log(modulus(quotient)), argument(quotient));
+    sweep.logs[parity] = sweep.logs[parity] + logarithm;
+}
+
 // lags: [n], at most about 1 in size. The pass ends early, with no logarithms, once it is certain
 // that more than `most` eigenvalues lie below x.
 // vector: null, or [n] to be replaced by (T - x I)^-1 times itself.
 template <class V, class R>
 Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vector, StopFlag stop) {
+    constexpr int ORDERS_A_CHECK = 64;  // of the stop flag
     auto leading = [](V value) { return ComplexLanes(head(value)); };
     std::vector<Planes<V>> planes(vector ? 6 : 4, Planes<V>(n));
     // Since b is a reversed, the first half of each holds all there is, and only that is kept up
@@ -69,25 +84,16 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
         if (vector) rhs.set(i, vector[i]);
     }
     Sweep sweep{{0, 0}, {0.0, 0.0}, INF, INF};
-    double growth = 1;
+    double growth = 1;  // the largest squared norm of a predictor so far
     auto record = [&](V quotient, int64_t order, int parity) {
-        Complex value = lane_of(leading(quotient), 0);
-        double margin = size(value) / (precision_of<R> * growth),
-               &least = order == n ? sweep.last_margin : sweep.margin;
-        if (!(margin >= least)) least = std::isfinite(margin) ? margin : 0;
-        if ((n - order) % 2) return;
-        sweep.counts[parity] += value.re < 0;
-        sweep.logs[parity] =
-            sweep.logs[parity] + (value.im == 0
-                                      ? Complex(std::log(abs(value.re)), value.re < 0 ? PI : 0)
-                                      : Complex(std::log(modulus(value)), argument(value)));
+        tally(sweep, lane_of(leading(quotient), 0), precision_of<R> * growth, n - order, parity);
     };
 
     V error = V(lags[0]) - shift, reflection = 0.0;
     record(error, 1, 0);
     a.set(0, 1.0), b.set(n - 1, 1.0);
     for (int64_t j = 0; j < n && sweep.margin > 0; j++) {
-        if (j % 64 == 0) stop.check();
+        if (j % ORDERS_A_CHECK == 0) stop.check();
         const int64_t start = n - 1 - j, kept = vector ? j + 1 : j / 2 + 1;
         if (!vector && j > 0 && j % 2 == 0) a.set(j / 2, b.load(start + j / 2));
         V first = 0.0, second = 0.0;

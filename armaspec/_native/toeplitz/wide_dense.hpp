@@ -44,81 +44,129 @@ private:
     static size_t start(size_t i) { return (i / WIDTH + 1) * (i / WIDTH * WIDTH / 2 + i % WIDTH); }
 };
 
-// lags: [n], of a matrix of norm at most 1. form: [h, 2] for the block's order h; each row gets a
-// diagonal entry and the square of the entry to its left.
-inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* form,
-                           const unsigned char* stop) {
-    constexpr double OFFSET = 16;
-    const int order = parity ? n / 2 : n - n / 2, width = order / WIDTH + 1;
-    auto get = [](const WideLanes* row, int j) { return lane_of(row[j / WIDTH], j % WIDTH); };
-    auto set = [](WideLanes* row, int j, WideReal x) { set_lane(row[j / WIDTH], j % WIDTH, x); };
-    LowerRows block(order);
-    const WideReal root_half = square_root(WideReal(0.5));
-    for (int i = 0; i < order; i++) {
-        for (int j = 0; j < min(order, (i / WIDTH + 1) * WIDTH); j++) {
-            WideReal entry = lags[std::abs(i - j)] + scaled(lags[n - 1 - i - j], 1.0 - 2 * parity);
-            for (int index : {i, j})
-                if (2 * index == n - 1) entry = entry * root_half;
-            const double on_grid = (entry.hi + OFFSET) - OFFSET;
-            set(block[i], j, {on_grid, (entry.hi - on_grid) + entry.lo});
+// Householder's reduction, from the last row up. Each reflection I - u u' adds v w' + w v' to the
+// block. That is put off until the pass which multiplies the block by the next reflection's u.
+class Reduction {
+public:
+    const int order;
+
+    // lags: [n], of a matrix of norm at most 1.
+    Reduction(const WideReal* lags, int n, int parity)
+        : order(parity ? n / 2 : n - n / 2),
+          block(order),
+          u(order / WIDTH + 1, 0.0),
+          v(u),
+          w(u),
+          product(u.size()),
+          along_rows(u.size()) {
+        const WideReal root_half = square_root(WideReal(0.5));
+        for (int i = 0; i < order; i++) {
+            for (int j = 0; j < min(order, (i / WIDTH + 1) * WIDTH); j++) {
+                WideReal entry = lags[abs(i - j)] + scaled(lags[n - 1 - i - j], 1.0 - 2 * parity);
+                for (int index : {i, j})
+                    if (2 * index == n - 1) entry = entry * root_half;
+                const double on_grid = (entry.hi + OFFSET) - OFFSET;
+                set(block[i], j, {on_grid, (entry.hi - on_grid) + entry.lo});
+            }
         }
     }
-    // Each reflection adds v w' + w v' to the block. That is put off until the pass which
-    // multiplies the block by the next reflection's vector u.
-    std::vector<WideLanes> v(width, 0.0), w(v), u(v);
-    std::vector<OffsetSum> product(width), along_rows(width);
-    auto updated = [&](WideLanes entry, WideLanes v_i, WideLanes w_i, int j)
-                       __attribute__((always_inline)) {
-                           OffsetSum sum{entry.hi + OFFSET, entry.lo};
-                           sum.add(v_i, w[j]), sum.add(w_i, v[j]);
-                           return WideLanes(sum.high - OFFSET, sum.low);
-                       };
-    for (int last = order - 1; last >= 0; last--) {
-        StopFlag{stop}.check();
-        const int used = last / WIDTH + 1;
-        auto before_last = [&](WideLanes x, int j) {
-            return select(lane_numbers() < double(last - j * WIDTH),
-                          WideLanes::exact_sum(x.hi, x.lo), WideLanes(0.0));
-        };
-        WideLanes squares = 0.0, weight = 0.0;
-        for (int j = 0; j < used; j++) {
-            u[j] = updated(block[last][j], get(v.data(), last), get(w.data(), last), j);
-            if (j + 1 == used)
-                form[2 * last] = WideReal::exact_sum(u[j].hi[last % WIDTH], u[j].lo[last % WIDTH]);
-            u[j] = before_last(u[j], j);
+
+    // Reduces row `last`. out: [2], its diagonal entry and the square of the entry to the left.
+    void step(int last, WideReal* out) {
+        take_row(last, out);
+        find_reflection(last, out[1]);
+        update_and_multiply(last);
+        prepare_update(last);
+    }
+
+private:
+    static constexpr double OFFSET = 16;  // no sum here reaches half of it
+
+    LowerRows block;
+    std::vector<WideLanes> u, v, w;
+    std::vector<OffsetSum> product, along_rows;  // the block times u: its upper and lower halves
+
+    static WideReal get(const WideLanes* row, int j) { return lane_of(row[j / WIDTH], j % WIDTH); }
+    static void set(WideLanes* row, int j, WideReal x) { set_lane(row[j / WIDTH], j % WIDTH, x); }
+
+    // Of the lanes j of a row, those before column `last`, normalised.
+    static WideLanes before(int last, WideLanes x, int j) {
+        const Mask kept = lane_numbers() < double(last - j * WIDTH);
+        return select(kept, WideLanes::exact_sum(x.hi, x.lo), WideLanes(0.0));
+    }
+
+    // The lanes j of row i, with the update that was put off.
+    static INLINE WideLanes updated(WideLanes entry, WideLanes v_i, WideLanes w_i, WideLanes v_j,
+                                    WideLanes w_j) {
+        OffsetSum sum{entry.hi + OFFSET, entry.lo};
+        sum.add(v_i, w_j), sum.add(w_i, v_j);
+        return {sum.high - OFFSET, sum.low};
+    }
+
+    // Copies the row, up to its diagonal, into u.
+    void take_row(int last, WideReal* out) {
+        const WideLanes v_i = get(v.data(), last), w_i = get(w.data(), last);
+        for (int j = 0; j <= last / WIDTH; j++)
+            u[j] = updated(block[last][j], v_i, w_i, v[j], w[j]);
+        const WideReal diagonal = get(u.data(), last);
+        WideLanes squares = 0.0;
+        for (int j = 0; j <= last / WIDTH; j++) {
+            u[j] = before(last, u[j], j);
             squares = squares + u[j] * u[j];
-            product[j] = {OFFSET, 0.0}, along_rows[j] = {0.0, 0.0};
         }
-        const WideReal length = form[2 * last + 1] = across_lanes(squares);
-        // I - u u', with u' u = 2, turns the row into a multiple of its last entry.
+        out[0] = WideReal::exact_sum(diagonal.hi, diagonal.lo), out[1] = across_lanes(squares);
+    }
+
+    // Scales u to u' u = 2, so that I - u u' turns the row into a multiple of its last entry.
+    void find_reflection(int last, WideReal squared_length) {
         WideReal shrink = 0.0;
-        if (length.hi > 1e-200) {
-            WideReal corner = get(u.data(), last - 1);
-            WideReal shift = scaled(square_root(length), corner.hi < 0 ? -1.0 : 1.0);
+        if (squared_length.hi > SAFELY_SMALL * SAFELY_SMALL) {
+            const WideReal corner = get(u.data(), last - 1);
+            const WideReal shift = scaled(square_root(squared_length), corner.hi < 0 ? -1.0 : 1.0);
             set(u.data(), last - 1, corner + shift);
-            shrink = WideReal(1.0) / square_root(length + shift * corner);
+            shrink = WideReal(1.0) / square_root(squared_length + shift * corner);
         }
-        for (int j = 0; j < used; j++) u[j] = u[j] * WideLanes(shrink);
+        for (int j = 0; j <= last / WIDTH; j++) u[j] = u[j] * WideLanes(shrink);
+    }
+
+    void update_and_multiply(int last) {
+        const WideLanes *us = u.data(), *vs = v.data(), *ws = w.data();
+        OffsetSum* sums = product.data();
+        for (int j = 0; j <= last / WIDTH; j++) sums[j] = {OFFSET, 0.0}, along_rows[j] = {0.0, 0.0};
         for (int i = 0; i < last; i++) {
-            const WideLanes v_i = get(v.data(), i), w_i = get(w.data(), i), u_i = get(u.data(), i);
+            const WideLanes v_i = get(vs, i), w_i = get(ws, i), u_i = get(us, i);
             WideLanes* row = block[i];
             OffsetSum across{OFFSET, 0.0};
             for (int j = 0; j <= i / WIDTH; j++) {
-                const WideLanes entry = row[j] = updated(row[j], v_i, w_i, j);
-                product[j].add(u_i, entry);
-                if (j < i / WIDTH) across.add(entry, u[j]);
+                const WideLanes entry = row[j] = updated(row[j], v_i, w_i, vs[j], ws[j]);
+                sums[j].add(u_i, entry);
+                if (j < i / WIDTH) across.add(entry, us[j]);
             }
             set_lane(along_rows[i / WIDTH].high, i % WIDTH, across_lanes(across.high - OFFSET));
             set_lane(along_rows[i / WIDTH].low, i % WIDTH, across_lanes(across.low));
         }
-        for (int j = 0; j < used; j++) {
-            w[j] = before_last({(product[j].high - OFFSET) + along_rows[j].high,
-                                product[j].low + along_rows[j].low},
-                               j);
+    }
+
+    // With p the block times u, the next update has v = u and w = (u' p / 2) u - p.
+    void prepare_update(int last) {
+        WideLanes weight = 0.0;
+        for (int j = 0; j <= last / WIDTH; j++) {
+            const Lanes high = (product[j].high - OFFSET) + along_rows[j].high;
+            w[j] = before(last, {high, product[j].low + along_rows[j].low}, j);
             weight = weight + u[j] * w[j];
         }
         const WideLanes half = scaled(across_lanes(weight), 0.5);
-        for (int j = 0; j < used; j++) v[j] = u[j], w[j] = half * u[j] - w[j];
+        for (int j = 0; j <= last / WIDTH; j++) v[j] = u[j], w[j] = half * u[j] - w[j];
+    }
+};
+
+// form: [h, 2] for the block's order h, a row from each Reduction::step.
+inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* form,
+                           const unsigned char* stop) {
+    Reduction reduction(lags, n, parity);
+    for (int last = reduction.order - 1; last >= 0; last--) {
+        StopFlag{stop}.check();
+        reduction.step(last, form + 2 * last);
     }
 }
 
@@ -126,20 +174,23 @@ inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* fo
 // the last bit, or to the `floor`: by one Newton step where they are well apart, else by bisection.
 inline void refine_values(const WideReal* form, int order, double* values, double error,
                           double floor, const unsigned char* stop) {
+    // The slopes are summed in double. If they cancel by no more than the first, a step has a
+    // relative error within the second.
+    constexpr double MOST_CANCELLING = 1e4, STEP_ERROR = 1e-10;
     // The count below x, and p/p' there, from the pivots of the shifted form.
     auto sturm = [&](Lanes x, Lanes& step) {
         WideLanes pivot = 1.0;
-        Lanes below = 0.0, slope = 0.0, total = 0.0,
-              largest = 0.0;  // slope: a pivot's logarithmic derivative
+        Lanes below = 0.0, total = 0.0, largest = 0.0;
+        Lanes slope = 0.0;  // a pivot's logarithmic derivative
         for (int i = 0; i < order; i++) {
             WideLanes quotient = WideLanes(form[2 * i + 1]) / pivot;
             pivot = WideLanes(form[2 * i]) - WideLanes(x) - quotient;
-            pivot = select(abs(pivot.hi) < 1e-100, WideLanes(1e-100), pivot);
+            pivot = select(abs(pivot.hi) < SAFELY_SMALL, WideLanes(SAFELY_SMALL), pivot);
             below = below + select(pivot.hi < 0.0, Lanes(1.0), Lanes(0.0));
             slope = (quotient.hi * slope - 1.0) / pivot.hi;
             total = total + slope, largest = max(largest, abs(slope));
         }
-        step = select(largest < abs(total) * 1e4, 1.0 / total, INF);
+        step = select(largest < abs(total) * MOST_CANCELLING, 1.0 / total, INF);
         return below;
     };
     const std::vector<double> given(values, values + order);
@@ -155,7 +206,7 @@ inline void refine_values(const WideReal* form, int order, double* values, doubl
         Lanes x = near(0, 0), gap = min(near(1, INF) - x, x - near(-1, -INF)), step;
         sturm(x, step);
         // The step errs by its square times the sum of 1 / distance over the other eigenvalues.
-        Lanes doubt = step * step * double(order) / gap + abs(step) * 1e-10;
+        Lanes doubt = step * step * double(order) / gap + abs(step) * STEP_ERROR;
         if (all((gap > 4 * error) & (abs(step) < error) & (doubt < abs(x) * (EPS / 4)))) {
             x = x - step;
         } else {

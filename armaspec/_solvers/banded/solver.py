@@ -23,6 +23,7 @@ from .remainders import RemainderSolver
 _RESIDUAL = 1e-10  # of the norm, for an eigenvector
 _VALUE_ERROR = 1e-14  # of the spectral radius, for eigenvalues that are not shown to be better
 _PRODUCT_ERROR = 1e-9  # eigenvalues whose product is this close to the determinant have own digits
+_TRACE_ERROR = 1e-13  # of the sizes of the terms that a trace adds up
 _LARGEST_LOSS = 1e14  # of the 31 digits of a determinant, cancellation may take 14
 _FAR = 1e17  # at this many times the spectral radius, the matrix no longer shows in x I - M
 _NUDGE = 1e-20  # of the spectral radius: it parts a double zero of P by 1e-10
@@ -89,7 +90,8 @@ class AberthSolver(Solver):
             values[below] = above.conj()
         traces, sizes = band.traces()
         for power, trace, size in zip((1, 2), traces, sizes, strict=True):
-            allowed = 1e-13 * (size + (abs(values) ** power).sum()) + 1e-20 * self._radius**power
+            allowed = _TRACE_ERROR * (size + (abs(values) ** power).sum())
+            allowed += _NUDGE * self._radius**power
             if not abs((values**power).sum() - trace) <= allowed:
                 raise failure(f"the values found do not add up to the trace of power {power}")
         return values

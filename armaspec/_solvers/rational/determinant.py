@@ -7,20 +7,29 @@ import numpy as np
 from ..arrays import Array, Complexes
 from ..logarithms import UNKNOWN
 from ..parity import parity_order
-from .readings import Readings
+from .readings import FAR_BELOW, Readings
 
 _MAX_LOSS = 1e17  # of the 31 digits, cancellation may take 17
-_POINTS = 8
+_POINTS = (
+    8  # on a circle whose radius is 1 / _CLEARANCE of the way to any eigenvalue: 1e-16 is left
+)
+_CLEARANCE = 100
+# Levels, over the symbol's scale, beyond which the kernel's products leave the range of float64.
+_LARGEST_LEVEL, _SMALLEST_LEVEL = 1e60, 1e-100
+_DWARFING = 1e30  # times the variance
+_ON_THE_CIRCLE = 1e-14  # a zero of C this near the circle is taken to be on it
+_FORMAL_REACH = 1e-9  # without counts to place a circle, it is kept this small beside x
+_ROUNDING = 1e-14  # relatively: x is an eigenvalue if one is this near
 
 
 def log_factors(readings: Readings, x: Array) -> Complexes:
     logs, losses = np.zeros((len(x), 2), complex), np.full(len(x), np.inf)
     size = abs(x - readings.symbol.shift) / readings.scale
     # So far out the matrix no longer shows in x I - T, and the products would overflow.
-    far = size > 1e60
+    far = size > _LARGEST_LEVEL
     if far.any():
-        far &= size > 1e30 * abs(readings.symbol.variance) / readings.scale
-    direct = ~far & ((size > 1e-100) | _regular_at_zero(readings))
+        far &= size > _DWARFING * abs(readings.symbol.variance) / readings.scale
+    direct = ~far & ((size > _SMALLEST_LEVEL) | _regular_at_zero(readings))
     if direct.any():
         logs[direct], losses[direct] = readings.logs(x[direct])
     for parity in (0, 1) if far.any() else ():
@@ -36,7 +45,7 @@ def _regular_at_zero(readings: Readings) -> bool:
     degree = len(numerator.terms) - 1
     expected = degree if numerator.squared else 2 * degree
     simple = len(set(betas)) == expected and readings.kernel.degree <= degree + 1
-    return simple and bool((abs(abs(betas) - 1) > 1e-14).all())
+    return simple and bool((abs(abs(betas) - 1) > _ON_THE_CIRCLE).all())
 
 
 def _around(readings: Readings, x: complex, direct: Complexes | None) -> Complexes:
@@ -50,13 +59,15 @@ def _around(readings: Readings, x: complex, direct: Complexes | None) -> Complex
     if symbol.stationary:
         low, high = symbol.bounds()
         reach = max(abs(low), abs(high))
-        if low >= 0 and abs(x.real - symbol.shift) < 1e-20 * high:
+        if low >= 0 and abs(x.real - symbol.shift) < FAR_BELOW * high:
             reach = readings.lowest_offset()
     else:
-        reach = 1e-9 * max(abs(x), readings.scale)
-    for radius in reach * 0.005 ** np.arange(1, 12) * min(1, 1e3 / math.sqrt(readings.n)):
-        if symbol.stationary and abs(x.imag) < 100 * radius:
-            sides = readings.levels(centre.real[:2], np.array([-100, 100]) * radius)
+        reach = _FORMAL_REACH * max(abs(x), readings.scale)
+    for radius in (
+        reach * (0.5 / _CLEARANCE) ** np.arange(1, 12) * min(1, 1e3 / math.sqrt(readings.n))
+    ):
+        if symbol.stationary and abs(x.imag) < _CLEARANCE * radius:
+            sides = readings.levels(centre.real[:2], np.array([-1, 1]) * _CLEARANCE * radius)
             below, above = readings.counts(sides)
             if (below != above).any():
                 continue
@@ -67,7 +78,7 @@ def _around(readings: Readings, x: complex, direct: Complexes | None) -> Complex
         if abs(spread).max() < 1:
             return np.asarray(logs.real.mean(axis=0) + 1j * (logs.imag[0] + spread.mean(axis=0)))
     if symbol.stationary and x.imag == 0:
-        hair = 1e-14 * (abs(x) or reach)
+        hair = _ROUNDING * (abs(x) or reach)
         below, above = readings.counts(readings.levels(centre.real[:2], np.array([-hair, hair])))
         if (below != above).any():  # x is an eigenvalue, to rounding
             logs = readings.logs(centre[:1], hair)[0][0] if direct is None else direct

@@ -11,8 +11,10 @@ from ..parity import factor_orders
 from ..polynomials import two_sum
 from .symbol import RationalSymbol
 
+# Below this share of the symbol's top, the determinant of an MA unit root cancels to nothing.
+FAR_BELOW = 1e-20
 _BATCH = 8  # the most levels that a kernel reads at once
-_RESOLVED_BAND = 1e12  # a band further below the top than this may be one that rounding made
+_RESOLVED_ZONE = 1e12  # a zone further below the top than this may be one that rounding made
 _HAIR = 1e-25  # relative: far below one rounding error of float64, and far above double-double's
 
 
@@ -24,7 +26,7 @@ class Readings:
     def levels(self, x: Reals, offset: Reals | float = 0.0) -> Reals:
         """(x + offset - shift) / scale as [len(x), 2] high and low parts, a hair lower.
 
-        The hair keeps a level off a band edge or an eigenvalue that it would hit exactly.
+        The hair keeps a level off a edge or an eigenvalue that it would hit exactly.
         """
         high, low = two_sum(x, -self.symbol.shift)
         high, low = two_sum(high, low + offset)
@@ -56,10 +58,10 @@ class Readings:
         return counts
 
     def ranks_between_edges(self) -> Integers:
-        """The number of eigenvalues below the middle of each band, where the kernel cuts it."""
+        """The number of eigenvalues below the middle of each zone, where the kernel cuts it."""
         edges = np.array(self.kernel.edges)[:, 0]
-        middles = edges[:-1] + kernels.BAND_SHARE * np.diff(edges)
-        middles = middles[middles * _RESOLVED_BAND > edges[-1]]
+        middles = edges[:-1] + kernels.ZONE_SHARE * np.diff(edges)
+        middles = middles[middles * _RESOLVED_ZONE > edges[-1]]
         ranks = self.counts(np.column_stack([middles, np.zeros_like(middles)])).sum(axis=1)
         return np.append(ranks, self.n)
 

@@ -1,6 +1,6 @@
 """A whole spectrum from one exact reading between each two neighbouring eigenvalues.
 
-Where a band holds few eigenvalues, as it does at a long season, a panel does not repay its
+Where a zone holds few eigenvalues, as it does at a long season, a panel does not repay its
 readings. But a polynomial of degree h is fixed by h + 1 values. So the even and the odd
 characteristic polynomial are read at levels that interlace with their zeros (survey.hpp), and the
 zeros then come from a secular equation (secular.hpp), each with an estimate of its error.
@@ -18,11 +18,11 @@ from ..interface import Spectrum
 from ..parity import factor_orders
 from .readings import Readings
 
-# The first levels are quantiles of the symbol, so many to each eigenvalue. Each serves both
-# parities, so 0.5 would do if the eigenvalues were evenly spread.
-_LEVELS_AN_EIGENVALUE = 0.56
+# The first levels are quantiles of the symbol, so many to each eigenvalue. About 0.75 are
+# needed in the end. Halving finds the rest where they are wanted, and more at first waste some.
+_LEVELS_AN_EIGENVALUE = 0.4
 _SAMPLES_A_LEVEL = 5  # values of the symbol; more of them make the quantiles smoother
-_FIRST_SAMPLE = 2**-1.5  # as a share of their spacing: irrational, so that none hits a band edge
+_FIRST_SAMPLE = 2**-1.5  # as a share of their spacing: irrational, so that none hits a edge
 _WIDEST_SPREAD = 1e30  # of the levels' distances, whose products must stay inside float64
 
 

@@ -9,7 +9,7 @@ from .. import costs, threads
 from ..arrays import Array, Complexes, Integers, Reals
 from ..interface import Origin, Request, Solver, Spectrum
 from .determinant import log_factors
-from .readings import Readings
+from .readings import FAR_BELOW, Readings
 from .secular import whole_spectrum
 from .symbol import RationalSymbol
 from .vectors import eigenvectors
@@ -21,8 +21,9 @@ _TRACE_ERROR = 1e-11  # the relative error allowed in the mean of a whole spectr
 # A zero of the secular equation stands if its estimated error is within this share of it. The
 # estimate adds all errors with one sign, so the true error is usually far less.
 _SECULAR_ERROR = 2e-14
+_SAME_VALUE = 2e-14  # two parts may find one eigenvalue this far apart, relatively
 _BRIDGED_RANKS = 8  # finding so many eigenvalues again costs less than starting another search
-_BANDS_WORTH_SEAMS = 4  # across fewer bands than this, parts are cut without regard to them
+_ZONES_WORTH_SEAMS = 4  # across fewer zones than this, parts are cut without regard to them
 
 
 class CountSolver(Solver):
@@ -95,7 +96,7 @@ class CountSolver(Solver):
         seconds = costs.by_rank(degree, count if vectors else self.n, count)
         overhead = costs.by_rank(degree, self.n, 1)
         bounds = threads.even_bounds(count, count / threads.count_parts(seconds, overhead))
-        if len(bounds) > 2 and not vectors and count * degree > _BANDS_WORTH_SEAMS * self.n:
+        if len(bounds) > 2 and not vectors and count * degree > _ZONES_WORTH_SEAMS * self.n:
             bounds = _snapped(bounds, self._readings.ranks_between_edges() - first)
         threads.run(task, bounds, seconds, self._workers, "eigenvalues")
         for seam in bounds[1:-1]:
@@ -122,8 +123,7 @@ class CountSolver(Solver):
     def count_below(self, x: Reals) -> Integers:
         low, high = self._symbol.bounds()
         x = np.clip(x, low - abs(low) - abs(high), high + abs(low) + abs(high))
-        if low >= 0 and (x < 1e-20 * high).any():
-            # Far below the spectrum the determinant of an MA unit root cancels to nothing.
+        if low >= 0 and (x < FAR_BELOW * high).any():
             x = np.where(x < self.solve(0, 1).values[0] / 2, low - high, x)
         return np.asarray(self._readings.counts(self._readings.levels(x)).sum(axis=1))
 
@@ -160,7 +160,7 @@ def _snapped(bounds: list[int], natural: Integers) -> list[int]:
 def _cluster(values: Reals, seam: int, reach: int) -> tuple[int, int]:
     """The run of values that agree to rounding across the seam, at most `reach` each way."""
     start = end = seam
-    tolerance = 2e-14 * abs(values[seam])
+    tolerance = _SAME_VALUE * abs(values[seam])
     while start > max(seam - reach, 0) and values[start] - values[start - 1] <= tolerance:
         start -= 1
     while end < min(seam + reach, len(values)) and values[end] - values[end - 1] <= tolerance:

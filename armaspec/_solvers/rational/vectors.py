@@ -11,7 +11,10 @@ from ..parity import EVEN, ODD, fold, parity_order, unfold
 from ..toeplitz.products import toeplitz_product
 from .symbol import RationalSymbol
 
-_RESIDUAL = 1e-10
+_RESIDUAL = 1e-10  # of the norm: a tenth of what the manual promises
+# A level is known to the first share of its distance from its edge, plus the second of itself.
+_OFFSET_ERROR, _LEVEL_ERROR = 1e-13, 1e-28
+_ORTHONORMAL = 2e-14  # the rounding error of the columns' inner products
 
 
 def eigenvectors(
@@ -52,7 +55,7 @@ def _closed_forms(
     """Unit columns in the basis of one parity. Values equal to rounding share one null space."""
     kernel = symbol.factored.kernel
     gaps = np.diff(levels[:, 0]) + np.diff(levels[:, 1])
-    apart = gaps > 1e-13 * abs(levels[1:, 2]) + 1e-28 * abs(levels[1:, 0])
+    apart = gaps > _OFFSET_ERROR * abs(levels[1:, 2]) + _LEVEL_ERROR * abs(levels[1:, 0])
     starts = [0, *(np.flatnonzero(apart) + 1), len(levels)]
     coordinates = np.empty((parity_order(n, parity), len(levels)), order="F")
 
@@ -83,7 +86,7 @@ def _orthonormal(columns: Reals) -> Reals:
     """Cholesky QR. Only columns with close eigenvalues overlap, so residuals stay small."""
     for _ in range(3):
         gram = columns.T @ columns
-        if abs(gram - np.eye(len(gram))).max() < 2e-14:
+        if abs(gram - np.eye(len(gram))).max() < _ORTHONORMAL:
             return columns
         try:
             factor = np.linalg.cholesky(gram)

@@ -27,6 +27,13 @@ from .products import toeplitz_product
 _TRUSTED = 1e3  # a quotient this many times its rounding error has the right sign,
 _PRECISE = 1e11  # and this many times, the digits that a determinant needs
 _RESIDUAL = 2e-14  # of the norm: the largest residual of a vector, and so error of its value
+_HAIR = 1e-17  # of the norm: below a level's rounding, and far above that of double-double
+# Whether in double-double, and how far below the level, relatively: first by less than its
+# rounding, and then by as much as this solver's error.
+_COUNT_ATTEMPTS = (False, 0), (True, 1e-22), (True, 1e-14)
+_CLUSTER = 1e-9  # of the norm: in a narrower cell, leading blocks are nearly singular too
+_CUTS = 0.4987, 0.3711, 0.6823  # no simple fractions, where whole-number matrices have eigenvalues
+_BELOW_ZERO = 1e-6  # of the norm: a first cut there is clear of a singular matrix's null space
 
 
 class _Breakdown(AccuracyError):
@@ -89,7 +96,7 @@ class EvenOddSolver(Solver):
     ) -> _Pass:
         for precise in (True,) if wide else (False, True):
             # The low part steps off levels at which a leading block is exactly singular.
-            counts, logs, margin, _ = self._sweep(x, precise, -1e-17 * self._norm, most=most)
+            counts, logs, margin, _ = self._sweep(x, precise, -_HAIR * self._norm, most=most)
             if margin > least_margin:
                 return _Pass(x, counts, logs)
         raise _Breakdown
@@ -105,7 +112,7 @@ class EvenOddSolver(Solver):
         if not self._lowest < x < self._highest:
             return self.n if x > self._lowest else 0
         # Strictly below: an eigenvalue that x hits exactly must not be counted.
-        for wide, step in ((False, 0), (True, 1e-22), (True, 1e-14)):
+        for wide, step in _COUNT_ATTEMPTS:
             counts, _, *margins = self._sweep(x, wide, -step * (abs(x) or self._norm))
             if min(margins) > _TRUSTED:
                 return sum(counts)
@@ -173,10 +180,10 @@ class EvenOddSolver(Solver):
     def _cut(self, low: _Pass, high: _Pass, wide: bool, most: int) -> _Pass:
         # A cluster is narrow by the time that it upsets the passes. Then any answer will do,
         # since its vectors are checked.
-        margin = 0 if wide and high.x - low.x < 1e-9 * self._norm else _TRUSTED
-        levels = [low.x + share * (high.x - low.x) for share in (0.4987, 0.3711, 0.6823)]
-        if low.x == self._lowest < -1e-6 * self._norm < high.x:
-            levels.insert(0, -1e-6 * self._norm)  # covariances have nothing below zero
+        margin = 0 if wide and high.x - low.x < _CLUSTER * self._norm else _TRUSTED
+        levels = [low.x + share * (high.x - low.x) for share in _CUTS]
+        if low.x == self._lowest < -_BELOW_ZERO * self._norm < high.x:
+            levels.insert(0, -_BELOW_ZERO * self._norm)  # covariances have nothing below zero
         for level in levels:
             with contextlib.suppress(_Breakdown):
                 return self._clamped(self._read(level, wide, margin, most), low.counts, high)

@@ -1,0 +1,189 @@
+// Tests of the kernels that need no Python, for sanitizers, other compilers and other processors.
+// `run`, beside this file, builds and runs them.
+
+#include <cstdio>
+#include <random>
+
+#include "arithmetic/processor.hpp"
+#include "arithmetic/self_test.hpp"
+#include "banded/sweep.hpp"
+#include "covariance/factor.hpp"
+#include "rational/ranks.hpp"
+#include "rational/secular.hpp"
+#include "rational/survey.hpp"
+
+using namespace armaspec;
+
+struct Exact {
+    int64_t n;
+    std::vector<WideComplex> poles, zeros;  // the reciprocals of the zeros of A and of B
+    WideReal gain;                          // the symbol at the Nyquist frequency
+    std::vector<double> even, odd;          // the eigenvalues
+    std::vector<WideReal> a, c, lags;
+    std::vector<int> gaps;
+    double log_det;                // of the observed rows
+    std::vector<double> solution;  // at those rows, for the right-hand side 1, 2, 3, ...
+};
+
+#include "exact_values.hpp"
+
+constexpr double TOLERANCE = 2e-14;
+int failures = 0;
+
+void expect(bool holds, const char* what) {
+    if (holds) return;
+    if (failures++ < 20) std::printf("FAILED: %s\n", what);
+}
+
+void expect_close(double found, double exact, const char* what) {
+    expect(abs(found - exact) <= TOLERANCE * abs(exact), what);
+}
+
+void test_wide_arithmetic() {
+    std::mt19937_64 random(0);
+    for (int trial = 0; trial < 1000; trial++) {
+        // Whole numbers of 53 bits, whose sums and products 128 bits hold exactly.
+        const int64_t a = random() >> 11, b = random() >> 11;
+        const auto whole = [](WideReal x) { return __int128(x.hi) + __int128(x.lo); };
+        const WideReal product = lane_of(WideLanes::exact_product(double(a), double(b)), WIDTH - 1);
+        expect(whole(product) == __int128(a) * b, "TwoProduct");
+        expect(whole(WideReal::exact_sum(double(a), product.hi)) == a + __int128(product.hi),
+               "TwoSum");
+        expect(abs((product / double(b) - double(a)).hi) <= 4 * WIDE_EPS * double(a), "a quotient");
+        const double x = double(a) * 0x1p-52 - 1;
+        const ComplexLanes turned = turn(Lanes(x));
+        expect(modulus(lane_of(turned, 0) - polar(1, PI * x)) < 4 * EPS, "exp(i pi x)");
+    }
+}
+
+Symbol symbol_of(const std::vector<WideComplex>& poles, const std::vector<WideComplex>& zeros,
+                 WideReal gain) {
+    Symbol symbol(poles.data(), int(poles.size()), zeros.data(), int(zeros.size()), false, 0, gain);
+    symbol.find_edges();
+    return symbol;
+}
+
+struct Spectrum {
+    std::vector<double> values;
+    std::vector<signed char> parities;
+
+    Spectrum(const Symbol& symbol, int64_t n) : values(n), parities(n) {
+        solve_ranks(symbol, n, {0, n, 0.0, 1.0, values.data(), parities.data(), nullptr}, nullptr);
+    }
+};
+
+void test_count(const Exact& exact) {
+    const Symbol symbol = symbol_of(exact.poles, exact.zeros, exact.gain);
+    for (int parity = 0; parity < 2; parity++) {
+        const std::vector<double>& values = parity ? exact.odd : exact.even;
+        for (int64_t rank = 0; rank < int64_t(values.size()); rank++) {
+            const WideReal sides[2] = {values[rank] * (1 - TOLERANCE),
+                                       values[rank] * (1 + TOLERANCE)};
+            int64_t counts[2][2];
+            count_levels(symbol, exact.n, sides, 2, counts[0], nullptr);
+            expect(counts[0][parity] == rank && counts[1][parity] == rank + 1, "the count");
+        }
+    }
+    const Spectrum found(symbol, exact.n);
+    size_t taken[2] = {0, 0};
+    for (int64_t rank = 0; rank < exact.n; rank++) {
+        const int parity = found.parities[rank];
+        expect_close(found.values[rank], (parity ? exact.odd : exact.even).at(taken[parity]++),
+                     "the search by rank");
+    }
+}
+
+// The even eigenvalues from a survey. Of the stations between two, the one of least error serves.
+std::vector<double> by_secular_equation(const Symbol& symbol, int64_t n) {
+    const double levels[2] = {symbol.edges.front().hi / 2, symbol.edges.back().hi * 2};
+    const int64_t total = n - n / 2 + 1;
+    std::vector<double> nodes(total), weights(total), exponents(total), errors(total, INF);
+    for (const Station& station : survey(symbol, n, levels, 2, nullptr)) {
+        const size_t i = size_t(station.count[0]);
+        if (station.error[0] >= errors.at(i)) continue;
+        nodes[i] = station.level, errors[i] = station.error[0];
+        weights[i] = station.mantissa[0], exponents[i] = station.exponent[0];
+    }
+    secular_weights(nodes.data(), total, 0, total, weights.data(), exponents.data(), nullptr);
+    for (int64_t i = 0; i < total; i++) {
+        weights[i] = std::ldexp(weights[i], int(exponents[i] - exponents[0]));
+        errors[i] *= weights[i];
+    }
+    std::vector<double> zeros(total - 1), estimates(total - 1);
+    secular_zeros(nodes.data(), weights.data(), errors.data(), total, 0, total - 1, zeros.data(),
+                  estimates.data(), nullptr);
+    return zeros;
+}
+
+// At a large n the panels answer. They must agree with a closed form, and with the survey.
+void test_panels() {
+    const int64_t n = 3000;
+    const Spectrum moving_average(symbol_of({}, {Complex(-0.5, 0.0)}, 0.25), n);
+    for (int64_t rank = 0; rank < n; rank++)
+        expect_close(moving_average.values[rank], 1.25 - std::cos(PI * double(rank + 1) / (n + 1)),
+                     "a panel with one channel");
+
+    const Symbol symbol = symbol_of(LONG.poles, LONG.zeros, LONG.gain);
+    const Spectrum found(symbol, n);
+    const std::vector<double> even = by_secular_equation(symbol, n);
+    for (int64_t rank = 0, taken = 0; rank < n; rank++)
+        if (found.parities[rank] == 0)
+            expect_close(found.values[rank], even.at(taken++),
+                         "panels against the secular equation");
+}
+
+void test_factorisation(const Exact& exact, bool windowed, bool wide) {
+    std::vector<unsigned char> observed(exact.n, 1);
+    for (int gap : exact.gaps) observed[gap] = 0;
+    const int m = int(exact.a.size()) - 1;
+    const std::unique_ptr<AnyFactor> factor(
+        make_factor(exact.a.data(), exact.c.data(), exact.lags.data(), m,
+                    {exact.n, observed.data(), 1.0, INT64_MAX}, windowed, wide, nullptr));
+    std::vector<double> right(exact.n), solution(exact.n);
+    std::iota(right.begin(), right.end(), 1.0);
+    double squares, largest = 0;
+    factor->apply(SOLVE, right.data(), 1, solution.data(), &squares, nullptr);
+    for (double entry : exact.solution) largest = max(largest, abs(entry));
+    const double allowed = wide ? TOLERANCE : 1e-12;  // what the manual promises of float64
+    expect(abs(factor->log_det - exact.log_det) <= allowed * double(exact.n), "log det");
+    for (int64_t row = 0, taken = 0; row < exact.n; row++)
+        expect(observed[row] ? abs(solution[row] - exact.solution[taken++]) <= allowed * largest
+                             : std::isnan(solution[row]),
+               "a solve with gaps");
+}
+
+// A tridiagonal band has the eigenvalues 2 sqrt(upper * lower) cos(k pi / (n + 1)).
+void test_band() {
+    const int64_t n = 50, which = 0;
+    const Complex row[2] = {0.0, 4.0}, column[2] = {0.0, 1.0};
+    const double exact = 4 * std::cos(7 * PI / (n + 1)), offset = 1e-9;
+    for (bool wide : {false, true}) {
+        Complex point = exact + offset, seeds[2] = {0.0, 0.0}, step;
+        newton_steps(Band(row, 1, column, 1, false), n, wide, &point, &which, 1, seeds, &step,
+                     nullptr);
+        expect_close((point - step).re, exact, "Newton's step on a band");
+    }
+}
+
+void run_all() {
+    test_wide_arithmetic();
+    test_panels();
+    test_band();
+    for (const Exact* exact : {&SHORT, &LONG}) {
+        test_count(*exact);
+        for (bool windowed : {false, true})
+            for (bool wide : {false, true}) test_factorisation(*exact, windowed, wide);
+    }
+}
+
+// With any argument, it only prints the widest build that this processor runs.
+int main(int argc, char**) {
+    if (argc > 1) return std::printf("%d\n", int(widest_instruction_set())) < 0;
+    if (const char* fault = arithmetic_fault()) {
+        std::printf("REFUSED: %s\n", fault);
+        return 1;
+    }
+    run_all();
+    std::printf("%d lanes: %d failures\n", WIDTH, failures);
+    return failures > 0;
+}

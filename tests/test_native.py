@@ -1,0 +1,21 @@
+"""The C++ tests in native/ stay in step with exact arithmetic and with the real build."""
+
+import re
+from pathlib import Path
+
+import pytest
+from native import record
+
+TESTS = Path(__file__).parent
+
+
+def test_the_stored_values_are_the_exact_ones():
+    assert record.HEADER.read_text() == record.text()
+
+
+def test_they_are_built_with_the_flags_of_the_package():
+    if not (setup := TESTS.parent / "setup.py").exists():
+        pytest.skip("not a clone")
+    used = set(re.findall(r'"(-[fmOsW][^"]+)"', setup.read_text()))
+    script = (TESTS / "native" / "run").read_text()
+    assert {flag for flag in used if flag not in script} == {"-fvisibility=hidden"}

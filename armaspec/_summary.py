@@ -9,6 +9,11 @@ import pandas as pd
 
 _WIDTH = 78
 _NUMBER = "{:.6g}".format
+# A notebook lays tables out by itself, but a plain page runs their cells together.
+_STYLE = (
+    "<style>.armaspec table {margin-bottom: 1em; border-collapse: collapse}"
+    " .armaspec th, .armaspec td {padding: 0.2em 0.6em; text-align: right}</style>"
+)
 # Labelled values in two columns, a table, or paragraphs.
 Block = dict[str, str] | pd.DataFrame | list[str]
 
@@ -48,7 +53,7 @@ class Summary:
                 parts.append(f"<table>{''.join(rows)}</table>")
             else:
                 parts.extend(f"<p>{html.escape(text)}</p>" for text in block)
-        return f"<div>{''.join(parts)}</div>"
+        return f'<div class="armaspec">{_STYLE}{"".join(parts)}</div>'
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -35,6 +35,19 @@ def gls(endog: ArrayLike, exog: ArrayLike, errors: Any) -> Any:
     -------
     statsmodels.regression.linear_model.RegressionResults
         That of ``statsmodels.GLS`` on the observed rows, with their dense covariance matrix.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import statsmodels.api as sm
+    >>> import armaspec as ams
+    >>> co2 = sm.datasets.co2.load_pandas().data["co2"][:"1967"]
+    >>> design = pd.DataFrame({"level": 1.0, "weeks": range(len(co2))}, co2.index)
+    >>> errors = ams.RationalGenerator.from_arma(ar=[1, -0.96])
+    >>> ams.gls(co2, design, errors).params.round(3)
+    level    315.385
+    weeks      0.013
+    dtype: float64
     """
     from ._gls_model import ArmaGLS
 

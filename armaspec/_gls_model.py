@@ -22,6 +22,14 @@ class ArmaGLS(GLS, metaclass=Public):
         The covariance of all rows, up to scale.
     observed : array of bool
         Which of its rows are the observed ones.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+    >>> result = ams.gls([1.0, 2.5, 2.0, 4.0], [[1, 0], [1, 1], [1, 2], [1, 3]], model)
+    >>> isinstance(result.model, ams.ArmaGLS), result.model.sigma.shape
+    (True, (4, 4))
     """
 
     def __init__(self, endog: Any, exog: Any, sigma: Covariance, observed: Flags) -> None:

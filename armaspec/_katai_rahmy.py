@@ -26,6 +26,20 @@ class KataiRahmy(metaclass=Public):
     ----------
     matrix : BandToeplitz
         With at least one diagonal on each side, and at most 20 beside the main one.
+
+    References
+    ----------
+    I. Kátai and E. Rahmy (received 1976), "Computation of the eigensystem of Toeplitz band
+    matrices".
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> function = ams.KataiRahmy(ams.BandToeplitz([1, -1], [1, 1, 1], 20))
+    >>> function(0.5)[["sign", "log_abs"]]
+         sign    log_abs
+    x
+    0.5  -1.0  19.824671
     """
 
     def __init__(self, matrix: BandToeplitz) -> None:
@@ -47,7 +61,19 @@ class KataiRahmy(metaclass=Public):
         KataiRahmy.__init__(self, BandToeplitz(band.lower, band.upper, band.n))
 
     def __call__(self, x: ArrayLike) -> pd.DataFrame:
-        """R, its derivative and D at x, each as a sign and a logarithm, in a frame indexed by x."""
+        """R, its derivative and D at x, each as a sign and a logarithm.
+
+        Parameters
+        ----------
+        x : number or array_like
+            Where to evaluate them; real or complex.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `x`, with `sign` and `log_abs` for R, and the same two columns prefixed by
+            ``derivative_`` and ``discriminant_``.
+        """
         band, points = self._band, _checks.vector(x, "x", allow_complex=True)
         digits = [digits_needed(band, point) for point in points]
         if max(digits) > MAX_DIGITS or band.n > MAX_DIGITS:
@@ -63,7 +89,13 @@ class KataiRahmy(metaclass=Public):
         return pd.DataFrame(columns, pd.Index(points, name="x"))
 
     def critical_points(self) -> "pd.Series[complex]":
-        """The p + q zeros of D, where the polynomial has a repeated zero. R vanishes there too."""
+        """The p + q zeros of D, where the polynomial has a repeated zero. R vanishes there too.
+
+        Returns
+        -------
+        Series
+            Complex, sorted by real part.
+        """
         diagonals = self._band.diagonals
         offsets = np.arange(-self._band.s, self._band.r + 1)
         stationary = np.roots((offsets * diagonals)[::-1]).astype(complex)

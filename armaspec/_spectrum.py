@@ -21,6 +21,7 @@ _PARITIES = ("even", "odd")
 _PARITY = pd.CategoricalDtype(list(_PARITIES))
 # Built once, because an index of strings takes pandas as long as a small solve.
 _VALUE_COLUMNS = {1: pd.Index(["eigenvalue"]), 2: pd.Index(["eigenvalue", "parity"])}
+_LEADING_SHARE = 1e-6  # of a vector's largest entry: above it, rounding cannot change a sign
 _SUBSET = "Ask for part of the spectrum with subset_by_index=(first, last) or subset_by_value."
 
 
@@ -30,7 +31,23 @@ class _Pair(NamedTuple):
 
 
 class Eigenpairs(_Pair, metaclass=Public):
-    """Eigenvalues as `eigenvalues` gives them, and a frame with one unit column for each rank."""
+    """The named pair that `eigenpairs` and `smallest_eigenpairs` return.
+
+    Attributes
+    ----------
+    values : DataFrame
+        As from `eigenvalues`.
+    vectors : DataFrame
+        n rows, and a unit column for each rank.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+    >>> values, vectors = ams.eigenpairs(model, 3)
+    >>> values.shape, vectors.shape
+    ((3, 2), (3, 3))
+    """
 
     __slots__ = ()
 
@@ -78,6 +95,29 @@ def eigenvalues(
     ------
     AccuracyError
         If the solver cannot reach its accuracy.
+
+    References
+    ----------
+    W. F. Trench (1987), "Characteristic polynomials of symmetric rationally generated Toeplitz
+    matrices", Linear and Multilinear Algebra 21, 289-296.
+
+    W. F. Trench (1985), "On the eigenvalue problem for a class of band matrices including those
+    with Toeplitz inverses".
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+    >>> ams.eigenvalues(model, 3)
+          eigenvalue parity
+    rank
+    0       0.542573   even
+    1       1.000000    odd
+    2       2.457427   even
+    >>> ams.eigenvalues(model, 10**12, subset_by_index=(0, 0))
+          eigenvalue parity
+    rank
+    0       0.444444    odd
     """
     request = _request("values", method, workers)
     return _solve(as_source(source), n, subset_by_index, subset_by_value, request)[0]
@@ -94,12 +134,35 @@ def eigenpairs(
 ) -> Eigenpairs:
     """Eigenvalues and (right) eigenvectors. The parameters are those of `eigenvalues`.
 
+    Parameters
+    ----------
+    source, n, subset_by_index, subset_by_value, method, workers
+        As for `eigenvalues`.
+
     Returns
     -------
     Eigenpairs
         `values` as from `eigenvalues`; `vectors` with n rows and a unit column for each rank. In
         each column the first entry above 1e-6 of the largest is real and positive. A symmetric
         matrix's vectors are orthonormal, and exactly symmetric or skew-symmetric.
+
+    References
+    ----------
+    W. F. Trench (1987), "Characteristic polynomials of symmetric rationally generated Toeplitz
+    matrices", Linear and Multilinear Algebra 21, 289-296. Equation (38).
+
+    W. F. Trench (1985), "On the eigenvalue problem for a class of band matrices including those
+    with Toeplitz inverses". Equation (41).
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+    >>> ams.eigenpairs(model, 3).vectors.round(3) + 0
+    rank      0      1      2
+    0     0.454  0.707  0.542
+    1    -0.766  0.000  0.643
+    2     0.454 -0.707  0.542
     """
     request = _request("vectors", method, workers)
     return _pairs(*_solve(as_source(source), n, subset_by_index, subset_by_value, request))
@@ -109,7 +172,7 @@ def _pairs(values: pd.DataFrame, found: Spectrum) -> Eigenpairs:
     columns = np.asarray(found.vectors)
     for column in columns.T:
         sizes = abs(column)
-        leading = (sizes > 1e-6 * sizes.max()).argmax()
+        leading = (sizes > _LEADING_SHARE * sizes.max()).argmax()
         column *= sizes[leading] / column[leading]
         column[leading] = column[leading].real
     rows = pd.RangeIndex(len(columns))
@@ -132,6 +195,25 @@ def smallest_eigenpairs(
     parity : {"even", "odd"}, optional
         Only symmetric, or only skew-symmetric, eigenvectors. Ranks remain those of the whole
         spectrum.
+
+    Returns
+    -------
+    Eigenpairs
+        As from `eigenpairs`. Each value is resolved: it stands clear of the solver's error.
+
+    References
+    ----------
+    A. Kostić and H. Voss, "Recurrence relations for the even and odd characteristic polynomials
+    of a symmetric Toeplitz matrix".
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> matrix = ams.SymmetricToeplitz([3, 1, 0.5, 0.25])
+    >>> ams.smallest_eigenpairs(matrix, parity="even").values
+          eigenvalue parity
+    rank
+    1       2.078835   even
     """
     source = as_source(source)
     order, k = source._order(n), _checks.whole_number(k, "k")
@@ -168,6 +250,23 @@ def count_below(source: Any, x: ArrayLike, n: int | None = None) -> "int | pd.Se
         As for `eigenvalues`.
     x : float or array_like
         The level. An array of levels gives a Series indexed by them.
+
+    Returns
+    -------
+    int or Series
+        The count, exact for a model.
+
+    References
+    ----------
+    W. F. Trench (1987), "Characteristic polynomials of symmetric rationally generated Toeplitz
+    matrices", Linear and Multilinear Algebra 21, 289-296.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+    >>> ams.count_below(model, 1.0, n=10**9)
+    580430623
     """
     source = as_source(source)
     order = source._order(n)
@@ -197,6 +296,24 @@ def charpoly(source: Any, x: ArrayLike, n: int | None = None) -> pd.DataFrame:
         Indexed by `x`, with `sign` and `log_abs` as `numpy.linalg.slogdet` has them. A real
         symmetric matrix adds `even_sign`, `even_log_abs`, `odd_sign` and `odd_log_abs` for the
         two monic factors of Trench (1987), Theorem 1.
+
+    References
+    ----------
+    W. F. Trench (1987), "Characteristic polynomials of symmetric rationally generated Toeplitz
+    matrices", Linear and Multilinear Algebra 21, 289-296.
+
+    W. F. Trench (1985), "On the eigenvalue problem for a class of band matrices including those
+    with Toeplitz inverses".
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+    >>> ams.charpoly(model, [0, 1], n=1000)[["sign", "log_abs"]]
+         sign     log_abs
+    x
+    0.0   1.0    0.287682
+    1.0   1.0 -693.015658
     """
     source = as_source(source)
     order = source._order(n)

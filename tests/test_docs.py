@@ -1,5 +1,7 @@
 """The examples run, and the manual's snippets print what it shows."""
 
+import doctest
+import inspect
 import re
 import runpy
 from pathlib import Path
@@ -58,4 +60,24 @@ def test_links_lead_somewhere_and_the_api_page_is_whole():
         for target in re.findall(r"\]\(([\w./]+)[#)]", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
     api = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert [name for name in ams.__all__ if f"`{name}" not in api] == []
+    assert [name for name in ams.__all__ if f"- `{name}`" not in api] == []
+
+
+@pytest.mark.parametrize("name", ams.__all__)
+def test_each_public_name_is_documented_with_examples_that_run(name):
+    public = getattr(ams, name)
+    text = inspect.getdoc(public)
+    sections = set(re.findall(r"^(\w+)\n-+$", text, re.MULTILINE))
+    assert "Examples" in sections
+    if inspect.isfunction(public):
+        assert {"Parameters", "Returns"} <= sections
+        described = re.findall(r"^([\w, ]+?)(?: :.*)?$", text, re.MULTILINE)
+        assert set(inspect.signature(public).parameters) <= set(", ".join(described).split(", "))
+    elif not issubclass(public, BaseException):
+        assert sections & {"Parameters", "Attributes"}
+
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for example in doctest.DocTestFinder().find(public, name, globs={}):
+        runner.run(example)
+    assert runner.tries > 0
+    assert runner.failures == 0

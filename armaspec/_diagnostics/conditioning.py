@@ -73,6 +73,16 @@ def conditioning(
           and `jitter`, the least addition to the diagonal that brings this n under it;
         - for a fitted model: `condition_lower`, `condition_upper`, `nonstationary_share` (of the
           normal draws) and `interval_note`, which says what to know about the interval.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5], ma=[1, -1])
+    >>> ams.conditioning(model, [100, 10**9])[["condition_number", "digits_lost"]]
+                condition_number  digits_lost
+    n
+    100             4.786363e+02     2.680006
+    1000000000      4.503164e+16    16.653518
     """
     matrix = as_source(source)
     many = isinstance(n, Iterable) and not isinstance(n, str) and getattr(n, "ndim", 1) > 0

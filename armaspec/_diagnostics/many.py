@@ -43,6 +43,16 @@ def analyze_many(
         A row for each model: `n`, the columns of `conditioning` without the interval,
         `dominant_period`, `differencing`, `findings` and `error`. A model that fails has its
         message in `error`, which is otherwise missing, and costs no other row.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> models = {phi: ams.RationalGenerator.from_arma([1, -phi]) for phi in (0.5, 0.9)}
+    >>> ams.analyze_many(models, n=100)[["condition_number"]]
+           condition_number
+    model
+    0.5            8.981329
+    0.9          339.479705
     """
     if (fits := panel(models)) is not None:
         models = fits

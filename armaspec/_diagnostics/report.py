@@ -49,6 +49,22 @@ def analyze(
         The order of the matrix; by default the length of the fitted (differenced) series.
     max_condition, alpha, draws, seed
         As for `conditioning`.
+
+    Returns
+    -------
+    Report
+        It prints as a summary, and renders in a notebook.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import armaspec as ams
+    >>> sunspots = sm.datasets.sunspots.load_pandas().data["SUNACTIVITY"]
+    >>> fit = sm.tsa.ARIMA(sunspots, order=(2, 0, 1)).fit()
+    >>> ams.analyze(fit).cycles[["period"]].round(1)
+           period
+    cycle
+    0        11.5
     """
     source = model_generator(model)
     order = source._order(n)
@@ -89,6 +105,15 @@ class Report(metaclass=Public):
         `index_period`.
     findings : DataFrame
         Indexed by `cause`, with an `explanation` of each.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> report = ams.analyze(ams.RationalGenerator.from_arma([1, -0.99]), n=500)
+    >>> list(report.findings.index)
+    ['AR root near the unit circle']
+    >>> len(report.spectrum)
+    500
     """
 
     def __init__(
@@ -160,7 +185,13 @@ class Report(metaclass=Public):
             return math.nan
 
     def summary(self) -> Summary:
-        """The figures, cycles and findings, to print or to show in a notebook."""
+        """The figures, cycles and findings, to print or to show in a notebook.
+
+        Returns
+        -------
+        object
+            With ``as_text()`` and ``as_html()``, as the summaries of statsmodels have.
+        """
         row, about = self.conditioning.iloc[0], self._description
         interval, size = "-", self.effective_sample_size
         if not np.isnan(row.get("condition_lower", np.nan)):
@@ -207,8 +238,18 @@ class Report(metaclass=Public):
     def plot(self, fig: "Figure | None" = None, *, ax: Any = None) -> "Figure":
         """Draw the spectrum, the condition number against n, and the extreme eigenvectors.
 
-        Pass a figure to draw in, or as `ax` up to four axes for the first panels. Needs
-        matplotlib.
+        There are four panels. Needs matplotlib.
+
+        Parameters
+        ----------
+        fig : matplotlib.figure.Figure, optional
+            A figure to draw in; by default a new one.
+        ax : Axes or sequence of Axes, optional
+            Instead, axes for the first panels.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         return draw(self.generator, self.n, self.conditioning.iloc[0], fig, ax)
 

@@ -74,6 +74,18 @@ def fit_harmonics(
     -------
     Harmonics
         With `phase`, `frequency_se` and `amplitude_se` in its frame, and `fixed` with `periods`.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import armaspec as ams
+    >>> co2 = sm.datasets.co2.load_pandas().data["co2"][:"1967"]
+    >>> found = ams.fit_harmonics(co2, 2, trend="ct")
+    >>> found.frame[["period", "amplitude"]].round(1)
+          period  amplitude
+    tone
+    0       52.1        2.6
+    1       26.1        0.7
     """
     check_rate(fs)
     terms = _TRENDS.index(_checks.one_of(trend, "trend", _TRENDS))

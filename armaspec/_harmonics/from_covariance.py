@@ -81,6 +81,24 @@ def pisarenko_from_covariance(
     -----
     ModelFitWarning
         Without `order`, if the further lags are plainly not those of tones in the noise.
+
+    References
+    ----------
+    V. F. Pisarenko (1973), "The retrieval of harmonics from a covariance function",
+    Geophysical Journal of the Royal Astronomical Society 33, 347-366.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import armaspec as ams
+    >>> lag = np.arange(3)
+    >>> found = ams.pisarenko_from_covariance(np.cos(0.2 * np.pi * lag) + 0.25 * (lag == 0), 1)
+    >>> found.frame.round(3)
+          frequency  period  amplitude  power
+    tone
+    0           0.1    10.0      1.414    1.0
+    >>> round(found.noise_variance, 3)
+    0.25
     """
     tones, colour = check_request(n_harmonics, order), Colour(noise)
     check_rate(fs)

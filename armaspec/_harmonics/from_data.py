@@ -83,6 +83,23 @@ def pisarenko(
     -----
     ModelFitWarning
         Without `order`, if what the tones leave is plainly not the noise.
+
+    References
+    ----------
+    V. F. Pisarenko (1973), "The retrieval of harmonics from a covariance function",
+    Geophysical Journal of the Royal Astronomical Society 33, 347-366.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import armaspec as ams
+    >>> t = np.arange(200)
+    >>> x = np.cos(0.5 * t) + 0.5 * np.cos(1.3 * t)
+    >>> ams.pisarenko(x, 2).frame[["period", "amplitude"]].round(3)
+          period  amplitude
+    tone
+    0     12.566        1.0
+    1      4.833        0.5
     """
     tones, colour = check_request(n_harmonics, order), Colour(noise)
     check_rate(fs)

@@ -59,6 +59,17 @@ class Harmonics(metaclass=Public):
         From Pisarenko's method, the spectrum that it used, laid out as `eigenvalues` gives one.
     notes : tuple of str
         What to know before trusting the rows.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import armaspec as ams
+    >>> sunspots = sm.datasets.sunspots.load_pandas().data["SUNACTIVITY"]
+    >>> found = ams.fit_harmonics(sunspots)
+    >>> found.cycles[["period", "share", "kind"]].head(1).round(1)
+           period  share       kind
+    cycle
+    0        10.6    0.7  resonance
     """
 
     # Pickles of release 0.1.0 have none of these.
@@ -198,6 +209,11 @@ class Harmonics(metaclass=Public):
             had no index). The default is every time from the first observation to the last.
         steps : int, optional
             Instead, this many samples after the last observation.
+
+        Returns
+        -------
+        Series
+            Indexed by the times.
         """
         series, curve = self._fitted("predict")
         if times is not None and steps is not None:
@@ -221,8 +237,18 @@ class Harmonics(metaclass=Public):
         """Draw the cycles over the periodogram, and the fit over the data.
 
         Pisarenko's method adds its eigenvalues and its pseudospectrum, which are all that a
-        covariance has. Pass a figure to draw in, or as `ax` axes for the first panels. Needs
-        matplotlib.
+        covariance has. Needs matplotlib.
+
+        Parameters
+        ----------
+        fig : matplotlib.figure.Figure, optional
+            A figure to draw in; by default a new one.
+        ax : Axes or sequence of Axes, optional
+            Instead, axes for the first panels.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         panels: list[plots.Panel] = []
         scale = plots.Scale(self._rate, self._unit)

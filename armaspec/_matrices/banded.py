@@ -75,6 +75,21 @@ class BandToeplitz(Banded):
         with the diagonal entry.
     n : int
         The order. A verb's `n` may override it.
+
+    References
+    ----------
+    W. F. Trench (1985), "On the eigenvalue problem for a class of band matrices including those
+    with Toeplitz inverses".
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> matrix = ams.BandToeplitz(column=[2, -1], row=[2, 3, 1], n=4)
+    >>> matrix.toarray()
+    array([[ 2.,  3.,  1.,  0.],
+           [-1.,  2.,  3.,  1.],
+           [ 0., -1.,  2.,  3.],
+           [ 0.,  0., -1.,  2.]])
     """
 
     def __init__(self, column: ArrayLike, row: ArrayLike, n: int) -> None:

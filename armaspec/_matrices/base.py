@@ -82,6 +82,7 @@ class Matrix(Source):
 
     @property
     def shape(self) -> tuple[int, int]:
+        """(n, n)."""
         return self._default_order, self._default_order
 
     @property
@@ -96,7 +97,13 @@ class Matrix(Source):
         """The matrix times x, which is [n] or [n, k]."""
 
     def toarray(self) -> NDArray[Any]:
-        """The dense matrix."""
+        """The dense matrix.
+
+        Returns
+        -------
+        ndarray
+            Of shape (n, n).
+        """
         check_result_size(self.shape[0] ** 2, "Use `@`, which needs no dense matrix.")
         return self._dense()
 
@@ -104,11 +111,33 @@ class Matrix(Source):
         return np.asarray(self.toarray(), dtype)
 
     def matvec(self, x: ArrayLike) -> NDArray[Any]:
-        """The matrix times a vector, or times each column of a 2-D array."""
+        """The matrix times a vector, or times each column of a 2-D array.
+
+        Parameters
+        ----------
+        x : array_like
+            Of shape (n,) or (n, k).
+
+        Returns
+        -------
+        ndarray
+            Of the shape of x.
+        """
         return self._product(self._operand(x))
 
     def rmatvec(self, x: ArrayLike) -> NDArray[Any]:
-        """The conjugate transpose times a vector, or times each column of a 2-D array."""
+        """The conjugate transpose times a vector, or times each column of a 2-D array.
+
+        Parameters
+        ----------
+        x : array_like
+            Of shape (n,) or (n, k).
+
+        Returns
+        -------
+        ndarray
+            Of the shape of x.
+        """
         # Every matrix here is persymmetric: its transpose is itself with both axes reversed.
         return self._product(self._operand(x)[::-1].conj())[::-1].conj()
 
@@ -119,7 +148,18 @@ class Matrix(Source):
         return self.rmatvec(_as_array(x).conj().T).conj().T
 
     def dot(self, x: ArrayLike) -> NDArray[Any]:
-        """The same as `matvec`, under the name that NumPy and SciPy look for."""
+        """The same as `matvec`, under the name that NumPy and SciPy look for.
+
+        Parameters
+        ----------
+        x : array_like
+            Of shape (n,) or (n, k).
+
+        Returns
+        -------
+        ndarray
+            Of the shape of x.
+        """
         return self.matvec(x)
 
     def trace(self) -> complex:

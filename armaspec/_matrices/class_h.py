@@ -32,6 +32,19 @@ class HMatrix(Banded):
         The order, at least the degrees of A and B. A verb's `n` may override it.
     scale : float, optional
         A real factor on the whole matrix. Unlike a factor on a or b, it rounds no coefficient.
+
+    References
+    ----------
+    W. F. Trench (1985), "On the eigenvalue problem for a class of band matrices including those
+    with Toeplitz inverses".
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> ams.HMatrix(a=[1, -0.5], b=[1, 0.25], n=3).toarray()
+    array([[ 1.   , -0.5  ,  0.   ],
+           [ 0.25 ,  0.875, -0.5  ],
+           [ 0.   ,  0.25 ,  1.   ]])
     """
 
     def __init__(self, a: ArrayLike, b: ArrayLike, n: int, scale: float = 1.0) -> None:
@@ -70,7 +83,12 @@ class HMatrix(Banded):
         return self._band.scale
 
     def inverse(self) -> "ToeplitzInverse":
-        """The Toeplitz inverse of Theorem 1, stored as compactly as this matrix."""
+        """The Toeplitz inverse of Theorem 1, stored as compactly as this matrix.
+
+        Returns
+        -------
+        ToeplitzInverse
+        """
         return ToeplitzInverse(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -82,7 +100,24 @@ class HMatrix(Banded):
 
 
 class ToeplitzInverse(Matrix):
-    """The inverse of an `HMatrix`, as `HMatrix.inverse` returns it. It works with every verb."""
+    """The inverse of an `HMatrix`, as `HMatrix.inverse` returns it. It works with every verb.
+
+    Parameters
+    ----------
+    matrix : HMatrix
+        It must not be singular.
+
+    References
+    ----------
+    W. F. Trench (1985), "On the eigenvalue problem for a class of band matrices including those
+    with Toeplitz inverses". Theorem 1.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> ams.HMatrix(a=[1, -0.5], b=[1, -0.5], n=3).inverse().row.round(3)
+    array([1.333, 0.667, 0.333])
+    """
 
     _matrix: HMatrix
 

@@ -39,6 +39,16 @@ class Covariance(Matrix):
         It must be positive definite at this order.
     n : int
         The order.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import armaspec as ams
+    >>> matrix = ams.covariance(ams.RationalGenerator.from_arma(ar=[1, -0.5]), n=4)
+    >>> matrix.solve([1.0, np.nan, 2.0, 3.0]).round(3)
+    array([0.4, nan, 0.4, 2. ])
+    >>> round(matrix.loglike([1.0, np.nan, 2.0, 3.0]), 3)
+    -6.612
     """
 
     _source: RationalGenerator | SymmetricToeplitz
@@ -67,19 +77,63 @@ class Covariance(Matrix):
         return self._source
 
     def solve(self, b: ArrayLike) -> Any:
-        """T^-1 b, for a vector or for each column."""
+        """T^-1 b, for a vector or for each column.
+
+        Parameters
+        ----------
+        b : array_like, Series or DataFrame
+            n rows. NaN marks a gap.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            Of the shape of b, and with its labels.
+        """
         return self._apply("solve", b, "b")
 
     def whiten(self, x: ArrayLike) -> Any:
-        """L^-1 x: the errors of predicting each value from those before it, at unit variance."""
+        """L^-1 x: the errors of predicting each value from those before it, at unit variance.
+
+        Parameters
+        ----------
+        x : array_like, Series or DataFrame
+            n rows. NaN marks a gap.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            Of the shape of x, and with its labels.
+        """
         return self._apply("whiten", x, "x")
 
     def color(self, e: ArrayLike) -> Any:
-        """L e, the inverse of `whiten`: from white noise to a series with this covariance."""
+        """L e, the inverse of `whiten`: from white noise to a series with this covariance.
+
+        Parameters
+        ----------
+        e : array_like, Series or DataFrame
+            n rows. NaN marks a gap.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            Of the shape of e, and with its labels.
+        """
         return self._apply("color", e, "e")
 
     def loglike(self, x: ArrayLike) -> Any:
-        """The Gaussian log-likelihood of x with mean zero; one for each column."""
+        """The Gaussian log-likelihood of x with mean zero; one for each column.
+
+        Parameters
+        ----------
+        x : array_like, Series or DataFrame
+            n rows. NaN marks a gap.
+
+        Returns
+        -------
+        float, ndarray or Series
+            A float for a vector.
+        """
         columns = Columns(x, "x", self.shape[0])
         if columns.is_complex:
             raise TypeError("x must be real for a Gaussian likelihood, but has complex entries.")
@@ -91,7 +145,12 @@ class Covariance(Matrix):
         return columns.one_each(values, "loglike")
 
     def logdet(self) -> float:
-        """log det T. For a model the cost does not depend on n."""
+        """log det T. For a model the cost does not depend on n.
+
+        Returns
+        -------
+        float
+        """
         if isinstance(self._source, SymmetricToeplitz):
             return self._factor(None).log_det
         solver = self._solver(self.shape[0], Request("determinant"))
@@ -106,6 +165,11 @@ class Covariance(Matrix):
             The number of series, which are the columns of the result. By default one vector.
         rng : int or numpy.random.Generator, optional
             The source of randomness, or its seed.
+
+        Returns
+        -------
+        ndarray
+            Of shape (n,) or (n, size).
         """
         count = 1 if size is None else _checks.whole_number(size, "size")
         check_result_size(count * self.shape[0], "Lower size or n.")
@@ -114,7 +178,12 @@ class Covariance(Matrix):
         return draws[0] if size is None else draws.T
 
     def effective_sample_size(self) -> float:
-        """How many independent values would estimate the mean as well as the average of these n."""
+        """How many independent values would estimate the mean as well as the average of these n.
+
+        Returns
+        -------
+        float
+        """
         n = self.shape[0]
         return n * self._trace(n) / self._source._sum_of_entries(n)
 

@@ -36,6 +36,21 @@ class RationalGenerator(Source):
     --------
     RationalGenerator.from_arma : Keeps the MA polynomial, and so more digits near its unit roots.
     generator : The generator of a statsmodels object.
+
+    References
+    ----------
+    W. F. Trench (1987), "Characteristic polynomials of symmetric rationally generated Toeplitz
+    matrices", Linear and Multilinear Algebra 21, 289-296.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> ams.RationalGenerator(c=[2, 1], a=[1, -0.5]).autocovariance(3)
+    lag
+    0    4.0
+    1    3.0
+    2    1.5
+    Name: autocovariance, dtype: float64
     """
 
     _symbol: RationalSymbol
@@ -67,6 +82,16 @@ class RationalGenerator(Source):
             The variance of e.
         noise_variance : float, optional
             The variance of independent white noise added to x.
+
+        Returns
+        -------
+        RationalGenerator
+
+        Examples
+        --------
+        >>> import armaspec as ams
+        >>> ams.RationalGenerator.from_arma(ar=[1, -0.5], ma=[1, 0.4], sigma2=2)
+        RationalGenerator(2 |1 + 0.4 z|^2 / |1 - 0.5 z|^2)
         """
         return cls._of(Arma(*lag_polynomials(ar, ma), sigma2, noise_variance))
 
@@ -124,7 +149,18 @@ class RationalGenerator(Source):
         return (str(self._arma.differencing) or None) if self._arma else None
 
     def autocovariance(self, n: int | None = None) -> "pd.Series[float]":
-        """The lags 0 .. n-1, which are the first row of the matrix of order n."""
+        """The lags 0 .. n-1, which are the first row of the matrix of order n.
+
+        Parameters
+        ----------
+        n : int, optional
+            By default the length of the fitted (differenced) series.
+
+        Returns
+        -------
+        Series
+            Indexed by `lag`.
+        """
         order = self._order(n)
         check_result_size(order, "Ask for fewer lags.")
         index = pd.RangeIndex(order, name="lag")
@@ -139,6 +175,22 @@ class RationalGenerator(Source):
         ----------
         frequencies : array_like
             In cycles a sample, so that 0.5 is the Nyquist frequency.
+
+        Returns
+        -------
+        Series
+            Indexed by `frequency`.
+
+        Examples
+        --------
+        >>> import armaspec as ams
+        >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+        >>> model.spectral_density([0, 0.25, 0.5])
+        frequency
+        0.00    4.000000
+        0.25    0.800000
+        0.50    0.444444
+        Name: spectral_density, dtype: float64
         """
         index = pd.Index(_checks.vector(frequencies, "frequencies"), name="frequency")
         density = pd.Series(self._symbol.values(index.to_numpy()), index, name="spectral_density")

@@ -26,6 +26,21 @@ class SymmetricToeplitz(Matrix):
     ----------
     autocovariance : array_like
         The first row, lags 0 .. n-1. A verb's `n` may select a leading block.
+
+    References
+    ----------
+    A. Kostić and H. Voss, "Recurrence relations for the even and odd characteristic polynomials
+    of a symmetric Toeplitz matrix".
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> ams.eigenvalues(ams.SymmetricToeplitz([2, 1, 0.5]))
+          eigenvalue parity
+    rank
+    0       0.813859   even
+    1       1.500000    odd
+    2       3.686141   even
     """
 
     _lags: Reals
@@ -54,6 +69,22 @@ class SymmetricToeplitz(Matrix):
             removes the bias towards zero, but the matrix may then be indefinite.
         times : array_like, optional
             The times of x, in place of its index. They must lie on a grid.
+
+        Returns
+        -------
+        SymmetricToeplitz
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import armaspec as ams
+        >>> sunspots = sm.datasets.sunspots.load_pandas().data["SUNACTIVITY"]
+        >>> ams.SymmetricToeplitz.from_data(sunspots, 3).autocovariance().round(1)
+        lag
+        0    1631.1
+        1    1337.8
+        2     736.1
+        Name: autocovariance, dtype: float64
         """
         order = _checks.matrix_order(n)
         series = sample(x, times, coarsen_rows=False)
@@ -76,7 +107,18 @@ class SymmetricToeplitz(Matrix):
         return self._notes
 
     def autocovariance(self, n: int | None = None) -> "pd.Series[float]":
-        """The lags 0 .. n-1; by default all."""
+        """The lags 0 .. n-1; by default all.
+
+        Parameters
+        ----------
+        n : int, optional
+            How many lags.
+
+        Returns
+        -------
+        Series
+            Indexed by `lag`.
+        """
         lags = self._leading(self.shape[0] if n is None else _checks.matrix_order(n))
         return pd.Series(lags.copy(), pd.RangeIndex(len(lags), name="lag"), name="autocovariance")
 

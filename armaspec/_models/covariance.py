@@ -28,6 +28,15 @@ def covariance(source: Any, n: int | None = None) -> Covariance:
     ------
     ValueError
         If the matrix is not positive definite.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+    >>> matrix = ams.covariance(model, n=10**6)
+    >>> series = matrix.sample(rng=0)
+    >>> print(f"{matrix.whiten(series).var():.2f}")
+    1.00
     """
     matrix: Any = as_source(source)
     order = matrix._order(n)

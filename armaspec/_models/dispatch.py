@@ -59,12 +59,25 @@ def generator(model: Any, sigma2: float | None = None) -> RationalGenerator:
     sigma2 : float, optional
         Replaces the innovation variance. An `ArmaProcess` stores none, and has 1 by default.
 
+    Returns
+    -------
+    RationalGenerator
+
     Raises
     ------
     TypeError
         For anything else, including unfitted models.
     NotStationaryError
         If the AR polynomial has a root on or inside the unit circle.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import armaspec as ams
+    >>> nile = sm.datasets.nile.load_pandas().data["volume"]
+    >>> found = ams.generator(sm.tsa.ARIMA(nile, order=(0, 1, 1)).fit())
+    >>> found.nobs, found.differencing
+    (99, '(1 - L)')
     """
     if isinstance(model, Covariance):
         model = model.source

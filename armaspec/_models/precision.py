@@ -15,6 +15,24 @@ def precision(model: Any, n: int | None = None) -> HMatrix:
         A model that `generator` accepts, with no MA part; seasonal AR terms are fine.
     n : int, optional
         The order of the matrix; by default the length of the fitted (differenced) series.
+
+    Returns
+    -------
+    HMatrix
+
+    References
+    ----------
+    W. F. Trench (1985), "On the eigenvalue problem for a class of band matrices including those
+    with Toeplitz inverses". Theorem 1.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+    >>> ams.precision(model, 3).toarray()
+    array([[ 1.  , -0.5 ,  0.  ],
+           [-0.5 ,  1.25, -0.5 ],
+           [ 0.  , -0.5 ,  1.  ]])
     """
     source = generator(model)
     order = source._order(n)

@@ -267,6 +267,12 @@ def test_katai_rahmy_is_the_discriminant_times_the_squared_polynomial(column, ro
         assert found[f"{prefix}log_abs"] == pytest.approx(log_abs, abs=1e-12)
 
 
+def test_katai_rahmy_is_exactly_zero_at_a_critical_point():
+    found = ams.KataiRahmy(ams.BandToeplitz([1, -1], [1, 1, 1], 20))(2.0).iloc[0]
+    assert (found.sign, found.log_abs, found.discriminant_sign) == (0, -np.inf, 0)
+    assert np.isfinite(found.derivative_log_abs)
+
+
 def test_katai_rahmy_for_a_complex_band_and_its_critical_points():
     matrix, x = MATRICES["bulls_head"], 0.5 + 0.25j
     function = ams.KataiRahmy(matrix)

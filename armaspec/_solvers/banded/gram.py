@@ -5,10 +5,12 @@ Equation numbers are theirs, with the signs of (3.1) and (3.3) corrected: see do
 
 import numpy as np
 
+from ..arrays import Complexes
 from ..decimals import Number, determinant, precision
 from .matrix import Band
 
 MAX_DIGITS = 10_000
+_MORE_DIGITS = 30
 
 
 def _power_sums(terms: list[Number], varying: int, count: int) -> list[tuple[Number, Number]]:
@@ -40,8 +42,16 @@ def digits_needed(band: Band, x: complex) -> int:
     )
 
 
-def gram_logs(band: Band, x: complex, digits: int) -> tuple[complex, complex, complex]:
-    """The logarithms of R(x) of (2.18), of R'(x), and of the discriminant D(x)."""
+def gram_logs(band: Band, x: complex, digits: int) -> Complexes:
+    """The logarithms of R(x) of (2.18), of R'(x), and of the discriminant D(x).
+
+    Where one is exactly zero, what is computed is rounding, which shrinks with more digits.
+    """
+    rough, fine = (np.array(_logs(band, x, each)) for each in (digits, digits + _MORE_DIGITS))
+    return np.where(np.isclose(rough.real, fine.real, rtol=0, atol=1), fine, -np.inf)
+
+
+def _logs(band: Band, x: complex, digits: int) -> tuple[complex, complex, complex]:
     above, below, n = band.r, band.s, band.n
     with precision(digits):
         terms = [Number.of(term) for term in band.diagonals]

@@ -2,7 +2,8 @@
 //
 // The modes t_j at x0 are the zeros of N - x0 D, in the letters of modes.hpp. Dividing N - x D by
 // prod (t - t_j) turns f(t) = x into
-//   sum_j w_j / (t - t_j) = 1,   w_j = (x - x0) D(t_j) / (lead * prod_{u != j} (t_j - t_u)).
+//   sum_j w_j / (t - t_j) = 1,   w_j = r_j (x - x0) / lead,
+// with the residues r_j = D(t_j) / prod_{u != j} (t_j - t_u).
 // Nothing cancels in w, so the shift of each mode has the relative accuracy of a double. A small
 // shift therefore leaves the mode with more digits than a double holds.
 #pragma once
@@ -15,14 +16,17 @@ class Follower {
 public:
     explicit Follower(const Symbol& symbol) : symbol(symbol), m(symbol.m), weights(m), shifts(m) {}
 
-    // `rise` is (x - x0) / lead. Moves `t` and fills `gap`, the distance from each mode to its
-    // nearest neighbour. `unsettled` gets the modes that would move too far for this method.
-    void run(ComplexLanes rise, std::vector<WideComplexLanes>& t, std::vector<Lanes>& gap,
+    // `rise` is (x - x0) / lead, and `residues` are those of the first modes, where they are known.
+    // Moves `t` and fills `gap`, the distance from each mode to its nearest neighbour. `unsettled`
+    // gets the modes that would move too far for this method.
+    void run(ComplexLanes rise, const std::vector<ComplexLanes>& residues,
+             std::vector<WideComplexLanes>& t, std::vector<Lanes>& gap,
              std::vector<int>& unsettled) {
-        for (int i = 0; i < m; i++) weigh(i, rise, t, gap[i]);
+        for (int i = 0; i < m; i++)
+            weights[i] = rise * (i < int(residues.size()) ? residues[i] : residue(i, t));
         unsettled.clear();
         for (int i = 0; i < m; i++)
-            if (!find_shift(i, t, min(gap[i], size(t[i])))) unsettled.push_back(i);
+            if (!find_shift(i, t, gap[i])) unsettled.push_back(i);
         for (int i = 0; i < m; i++) t[i] = t[i] + shifts[i];
     }
 
@@ -35,38 +39,36 @@ private:
     const int m;
     std::vector<ComplexLanes> weights, shifts;
 
-    void weigh(int i, ComplexLanes rise, const std::vector<WideComplexLanes>& t, Lanes& gap) {
+    ComplexLanes residue(int i, const std::vector<WideComplexLanes>& t) const {
         const WideComplexLanes point = t[i];
-        Product<Lanes> poles{rise}, others;
-        poles.rescale();
-        Lanes nearest = INF;
+        Product<Lanes> poles, others;
         for (int j = 0; j < m; j++) {
             poles.multiply(rounded_sum<Lanes>(point, WideComplexLanes(-symbol.poles[j])), j);
-            ComplexLanes difference = 1.0;
-            if (j != i) {
-                difference = rounded_sum<Lanes>(point, -t[j]);
-                nearest = min(nearest, size(difference));
-            }
-            others.multiply(difference, j);
+            others.multiply(j == i ? ComplexLanes(1.0) : rounded_sum<Lanes>(point, -t[j]), j);
         }
-        weights[i] = poles.over(others), gap = nearest;
+        return poles.over(others);
     }
 
     // Solves shift (1 - F(shift)) = w_i, where F sums the terms of the other modes. F is nearly a
     // straight line across so short a shift, so each step solves the equation with F's tangent.
-    bool find_shift(int i, const std::vector<WideComplexLanes>& t, Lanes room) {
+    bool find_shift(int i, const std::vector<WideComplexLanes>& t, Lanes& gap) {
         const WideComplexLanes point = t[i];
         ComplexLanes shift = weights[i];
-        Mask short_enough = size(shift) < room * LONGEST_SHIFT;
+        Mask short_enough = ~Mask{};
         for (int step = 0; step < MOST_STEPS && all(short_enough); step++) {
             ComplexLanes rest = 1.0, slope = 0.0;  // 1 - F, and its derivative
+            Lanes least = INF;
             for (int j = 0; j < m; j++) {
                 if (j == i) continue;
-                const ComplexLanes reciprocal = inverse(rounded_sum<Lanes>(point, -t[j]) + shift);
+                const ComplexLanes difference = rounded_sum<Lanes>(point, -t[j]) + shift;
+                const ComplexLanes reciprocal = inverse(difference);
+                least = min(least, norm(difference));
                 const ComplexLanes term = weights[j] * reciprocal;
                 rest = rest - term;
                 slope = minus_product(slope, -term, reciprocal);
             }
+            gap = sqrt(least);
+            const Lanes room = min(gap, size(point));
             ComplexLanes next = shift;
             for (int pass = 0; pass < 2; pass++) {
                 const ComplexLanes tangent = rest + slope * (next - shift);
@@ -75,7 +77,7 @@ private:
             // What the tangent leaves out, relative to the shift.
             const Lanes change = size(next - shift) / room;
             const Lanes error = change * change * max(size(slope) * room, size(next) / room);
-            short_enough = size(next) < room * LONGEST_SHIFT;
+            short_enough = max(size(shift), size(next)) < room * LONGEST_SHIFT;
             shift = next;
             if (all(short_enough & (error < EPS))) {
                 shifts[i] = shift;

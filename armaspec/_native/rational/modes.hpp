@@ -44,7 +44,7 @@ public:
 
     // Any complex level: s is the root of -t with Re s >= 0, in no order.
     void solve(WideComplexLanes level) {
-        settle(level, nullptr, true);
+        settle(level, nullptr);
         move_all();
         step<WideLanes>(level, false);  // to the last digit, since a_i + s_j may cancel
         for (int i = 0; i < m; i++) s[i] = square_root(-t[i]);
@@ -54,6 +54,7 @@ public:
     // Where the modes stand before a solve: settled at these levels.
     struct Origin {
         WideLanes level;
+        std::vector<ComplexLanes> residues;  // see follow.hpp; those of the first few modes will do
         bool polish;  // whether the errors of earlier shifts call for a step in wide arithmetic
     };
 
@@ -61,7 +62,7 @@ public:
     // The order is: evanescent modes that reach across n rows, slowest decay first; channels by
     // frequency; the rest.
     void solve_real(WideLanes level, int64_t n, const Origin* origin = nullptr) {
-        settle(level, origin ? &origin->level : nullptr, !origin || origin->polish);
+        settle(level, origin);
         for (int i = 0; i < m; i++) {
             // A mode that is not real has its conjugate for a neighbour, at twice this distance.
             Mask real = abs(t[i].im.hi) < gap[i] * 0.25;
@@ -111,13 +112,14 @@ private:
         std::iota(moving.begin(), moving.end(), 0);
     }
 
-    void settle(WideComplexLanes level, const WideLanes* from, bool polish) {
+    void settle(WideComplexLanes level, const Origin* origin) {
         lead = WideComplexLanes(symbol.at_nyquist()) - level;
-        if (from)
-            follower.run(head(level - *from) / head(lead), t, gap, moving);
+        if (origin)
+            follower.run(head(level - origin->level) / head(lead), origin->residues, t, gap,
+                         moving);
         else
             move_all();
-        if (converge(level, polish)) return;
+        if (converge(level, !origin || origin->polish)) return;
         start_cold(), move_all();
         if (!converge(level, true))
             throw Inaccurate("the zeros of C - x A(z)A(1/z) did not settle");

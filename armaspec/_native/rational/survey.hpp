@@ -29,7 +29,7 @@ public:
             const int previous = last_planned;
             Task batch[WIDTH] = {};
             for (int lane = 0; lane < count; lane++) batch[lane] = {levels[first + lane], previous};
-            const int start = read(batch, count);
+            const int start = read(batch, count, LONGEST_TRAVEL);
             last_planned = start + count - 1;
             for (int lane = 0; lane < count; lane++)
                 if (lane > 0 || previous >= 0)
@@ -52,15 +52,18 @@ private:
         double level;
         int neighbour;  // the station whose modes are the start, or -1
     };
+    // What it takes to follow the modes from a station, for as long as that may be needed.
     struct Seed {
-        std::vector<WideComplex> t;  // the modes, for as long as they may be needed
-        double travel;               // the distance in level since the modes were last polished
+        std::vector<WideComplex> t;
+        std::vector<Complex> residues;
+        double travel = 0;  // the distance in level since the modes were last polished
     };
     struct Interval {
         int low, high;  // stations
     };
 
     ExactCount exact;
+    Modes::Origin origin{0.0, {}, false};
     const int m;
     int last_planned = -1;
     std::vector<Interval> crowded_cells;  // with two or more eigenvalues of one parity
@@ -88,7 +91,8 @@ private:
             batch[lane] = {(stations[low].level + stations[high].level) / 2, low};
         }
         crowded_cells.erase(crowded_cells.begin(), crowded_cells.begin() + count);
-        const int start = read(batch, count);
+        // Polishing here would not reach the next planned level, so that is left to it.
+        const int start = read(batch, count, LONGEST_TRAVEL * 1.5);
         for (int lane = 0; lane < count; lane++) {
             inspect(cells[lane].low, start + lane);
             inspect(start + lane, cells[lane].high);
@@ -98,24 +102,48 @@ private:
     void forget_modes() {
         int needed = last_planned;
         for (const Interval& cell : crowded_cells) needed = min({needed, cell.low, cell.high});
-        for (; forgotten < needed; forgotten++) seeds[forgotten].t = std::vector<WideComplex>();
+        for (; forgotten < needed; forgotten++) seeds[forgotten] = Seed();
+    }
+
+    // Gives each lane the modes of its task's neighbour. Returns how far they have travelled.
+    Lanes load_seeds(const Task* batch, int count) {
+        size_t known = m;
+        for (int lane = 0; lane < count; lane++)
+            known = min(known, seeds[batch[lane].neighbour].residues.size());
+        origin.residues.resize(known);
+        Lanes travel = 0.0;
+        for (int lane = 0; lane < WIDTH; lane++) {
+            const int neighbour = batch[min(lane, count - 1)].neighbour;
+            const Seed& seed = seeds[neighbour];
+            exact.modes.start_from(lane, seed.t.data());
+            for (size_t i = 0; i < known; i++) set_lane(origin.residues[i], lane, seed.residues[i]);
+            set_lane(origin.level, lane, WideReal(stations[neighbour].level));
+            set_lane(travel, lane, seed.travel);
+        }
+        return travel;
+    }
+
+    void save_seed(int lane, double travel) {
+        const int active = exact.modes.active;
+        Seed& seed = seeds.emplace_back(
+            Seed{std::vector<WideComplex>(m), std::vector<Complex>(active), travel});
+        for (int i = 0; i < m; i++) seed.t[i] = lane_of(exact.modes.t[i], lane);
+        for (int i = 0; i < active; i++)
+            seed.residues[i] = lane_of(exact.weights.residues[i], lane);
     }
 
     // Appends a station for each of the `count` tasks, and returns the number of the first.
-    int read(const Task* batch, int count) {
+    int read(const Task* batch, int count, double longest_travel) {
         const bool cold = batch[0].neighbour < 0;
-        Lanes levels = 0.0, from = 0.0, travel = 0.0;
-        for (int lane = 0; lane < WIDTH; lane++) {
-            const auto [level, neighbour] = batch[min(lane, count - 1)];
-            set_lane(levels, lane, level);
-            if (cold) continue;
-            exact.modes.start_from(lane, seeds[neighbour].t.data());
-            set_lane(from, lane, stations[neighbour].level);
-            set_lane(travel, lane, seeds[neighbour].travel);
+        const Lanes levels = each_lane([&](int lane) { return batch[min(lane, count - 1)].level; });
+        Lanes travel = 0.0;
+        if (!cold) {
+            travel = load_seeds(batch, count);
+            const Lanes least_step = abs(levels) * (LONGEST_TRAVEL / MOST_STEPS);
+            travel = travel + max(abs(levels - origin.level.hi), least_step);
+            origin.polish = any(travel > abs(levels) * longest_travel);
+            if (origin.polish) travel = 0.0;
         }
-        travel = travel + max(abs(levels - from), abs(levels) * (LONGEST_TRAVEL / MOST_STEPS));
-        const Modes::Origin origin{from, any(travel > abs(levels) * LONGEST_TRAVEL)};
-        if (cold || origin.polish) travel = 0.0;
         const Reading reading = exact.read(levels, nullptr, cold ? nullptr : &origin);
         Modulus moduli[2];
         find_moduli(reading, moduli);
@@ -130,8 +158,7 @@ private:
                 station.exponent[parity] = moduli[parity].exponent[lane];
                 station.error[parity] = reading.error[parity][lane];
             }
-            Seed& seed = seeds.emplace_back(Seed{std::vector<WideComplex>(m), travel[lane]});
-            for (int i = 0; i < m; i++) seed.t[i] = lane_of(exact.modes.t[i], lane);
+            save_seed(lane, travel[lane]);
         }
         return start;
     }

@@ -52,11 +52,12 @@ Cx<R> slow_weight(const Modes& modes, int j) {
 
 class Weights {
 public:
-    std::vector<ComplexLanes> rho;  // rho_j / z_j^n, of the active modes
-    Winding phase;                  // the sums over u and i in Theta
+    std::vector<ComplexLanes> rho;       // rho_j / z_j^n, of the active modes
+    std::vector<ComplexLanes> residues;  // theirs, for follow.hpp: the same products make them
+    Winding phase;                       // the sums over u and i in Theta
 
     explicit Weights(const Modes& modes)
-        : rho(modes.m), modes(modes), m(modes.m), pole_sums(m), mode_sums(m) {}
+        : rho(modes.m), residues(modes.m), modes(modes), m(modes.m), pole_sums(m), mode_sums(m) {}
 
     void find() {
         phase = {};
@@ -116,6 +117,10 @@ private:
         const Product<Lanes> above{minus_poles.mantissa * others,
                                    minus_poles.exponent + modes_exponent};
         rho[j] = above.over({minus_modes.mantissa * poles, minus_modes.exponent + poles_exponent});
+        const Product<Lanes> at_poles{minus_poles.mantissa * poles * head(s + s),
+                                      minus_poles.exponent + poles_exponent};
+        residues[j] =
+            at_poles.over({minus_modes.mantissa * others, minus_modes.exponent + modes_exponent});
         pole_sums[j] = {norm(poles), poles_exponent * 2.0};
         mode_sums[j] = {norm(others), modes_exponent * 2.0};
 

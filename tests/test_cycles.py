@@ -242,3 +242,14 @@ def test_a_long_fit_reports_progress_and_stops_on_ctrl_c(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         ams.fit_harmonics(sea_level(2000))
     assert steps == [1, 2, 3]
+
+
+@pytest.mark.parametrize("trial", [60, 164, 550, 651])
+def test_a_weak_tone_in_a_short_record_is_not_displaced(trial):
+    # In these draws the noise model absorbs the tone, or a peak slides to the Nyquist frequency.
+    rng, t, frequencies = np.random.default_rng(0), np.arange(64), [0.05, 0.44]
+    for _ in range(trial + 1):
+        phases, innovations = rng.random(2), rng.standard_normal(364)
+    x = np.cos(2 * np.pi * (np.outer(t, frequencies) + phases)) @ [1, 0.4]
+    x += 0.2 * signal.lfilter([1], [1, 0.5], innovations)[300:]
+    assert_allclose(ams.fit_harmonics(x, 2).frame.frequency, frequencies, atol=0.004)

@@ -48,9 +48,13 @@ def _are_determined(
     frequencies, amplitudes = solution.frequencies[group], solution.amplitudes[group]
     sizes, span = abs(amplitudes), 1 / regression.bin
     edge = NYQUIST - frequencies.max() if regression.has_nyquist else np.inf
-    if abs(frequencies).min() * span < 1 or 0 < 2 * edge * span < 1:
-        # It may cancel against the trend or its own mirror image. The data are at unit size.
+    if abs(frequencies).min() * span < 1:
+        # It may cancel against the trend. The data are at unit size.
         reached = np.ptp(regression.values[0]) / 2 if regression.real else 1.0
+    elif 0 < 2 * edge * span < 1:
+        # It may cancel against its own mirror image, at every sample.
+        times = np.rint(np.linspace(0, regression.n - 1, _ENVELOPE_POINTS)) - regression.centre
+        reached = abs((np.exp(2j * np.pi * np.outer(times, frequencies)) @ amplitudes).real).max()
     elif np.diff(np.sort(frequencies)).min(initial=np.inf) * span < 1:
         times = np.linspace(-span / 2, span / 2, _ENVELOPE_POINTS)
         reached = abs(np.exp(2j * np.pi * np.outer(times, frequencies)) @ amplitudes).max()

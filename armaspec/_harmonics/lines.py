@@ -33,6 +33,7 @@ _SEASONS = np.array([3, 4, 5, 6, 7, 12, 24, 48, 365.25 / 7])
 _ON_SEASON, _SEASONAL_RECORD = 0.15, 60
 _LARGEST_GROUP = 3  # j lines near each other may leave only 1 / j^2 as much as one
 _MOST_REJECTED = 6
+_AT_NYQUIST = 0.25  # Fourier bins: a line nearer to that frequency is taken to be at it
 _STANDS_OUT = 10  # before any fit, a candidate is this many times the mean of its background
 # The residual is flat unless its mean near a line is this many times that of the flanks,
 # which about a dozen ordinates of smooth noise reach once in a thousand times.
@@ -79,7 +80,7 @@ def _candidate(regression: Regression, solution: Solution, rejected: list[float]
     tried = np.array(rejected)
     for index in peaks[np.argsort(-power[peaks])][: 100 * _MOST_REJECTED]:
         frequency = periodogram.refined(index)[0]
-        if regression.has_nyquist and frequency > NYQUIST - frequencies.bin / 4:
+        if regression.has_nyquist and frequency > NYQUIST - _AT_NYQUIST * frequencies.bin:
             frequency = NYQUIST
         if (
             abs(frequency) >= _FEWEST_CYCLES * frequencies.bin
@@ -103,6 +104,8 @@ def _steady_group(
         if not regression.admissible(tones.frequencies, tones.movable):
             return None
         solution = regression.fit(tones, regression.white, ROUGH)
+        if (snapped := at_nyquist(regression, solution.tones, Role.LINE)) is not solution.tones:
+            solution = regression.fit(snapped, regression.white, ROUGH)
         new = solution.frequencies[before:]
         apart = abs(new[:, None] - solution.frequencies) / regression.bin
         if (apart < _RESOLVED).sum() > count or abs(new).min() < _FEWEST_CYCLES * regression.bin:
@@ -111,6 +114,30 @@ def _steady_group(
             return solution
         frequency = regression.periodogram(solution).peak([], within)[0]
     return None
+
+
+def at_nyquist(regression: Regression, tones: Tones, role: Role) -> Tones:
+    """With the top tone at the Nyquist frequency, if it has this role and has slid next to that.
+
+    There it could gain any amplitude, by cancelling against its own mirror image.
+    """
+    top = tones.frequencies.argmax()
+    distance = (NYQUIST - tones.frequencies[top]) / regression.bin
+    if not (regression.has_nyquist and tones.roles[top] == role and 0 < distance < _AT_NYQUIST):
+        return tones
+    return tones._replace(
+        frequencies=np.where(np.arange(tones.size) == top, NYQUIST, tones.frequencies)
+    )
+
+
+def clear_peak(regression: Regression, solution: Solution) -> tuple[float, float]:
+    """The residual's top peak away from the tones, and its height, or 0 unless it stands out."""
+    periodogram, width = regression.periodogram(solution), regression.bin
+    taken = [(each - NEAR * width, each + NEAR * width) for each in solution.frequencies]
+    taken.append((NYQUIST - width, NYQUIST + width))
+    frequency, height = periodogram.peak(taken)
+    level = np.median(periodogram.around(frequency, frequency, _BACKGROUND))
+    return frequency, height * (abs(frequency) > NEAR * width and height > _STANDS_OUT * level)
 
 
 def unsteady_share(regression: Regression, solution: Solution, group: Flags) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .curve import NYQUIST
-from .lines import ROUGH
+from .lines import ROUGH, at_nyquist
 from .noise import Autoregression, Decay, Noise, burg, largest_order
 from .periodogram import Periodogram
 from .regression import Regression, Role, Solution, Tones
@@ -85,6 +85,7 @@ class Search:
         regression, held = self.regression, tones.roles == Role.HELD
         if held.any():
             tones = regression.fit(tones, regression.white, ROUGH, moving=held).tones
+            tones = at_nyquist(regression, tones, Role.HELD)
         return self.with_own_noise(regression.fit(tones, noise, precision), most, precision)
 
     def with_own_noise(

@@ -8,7 +8,7 @@ import numpy as np
 from .._solvers.arrays import Flags, Reals
 from .clusters import unsound_clusters
 from .curve import NYQUIST
-from .lines import FEW_CYCLES, ROUGH, is_steady, strong_lines
+from .lines import FEW_CYCLES, ROUGH, clear_peak, is_steady, strong_lines
 from .regression import Role, Solution, Tones
 from .resonances import resonances
 from .search import Search
@@ -133,6 +133,12 @@ def _most_prominent(search: Search, found: Solution, count: int) -> Solution:
             tones = tones.plus(Tones.of([frequency], Role.HELD))
             sharp = abs(peak.frequency) >= _SHARP * peak.width
             heights = np.append(heights, height / (1 if sharp else _HANDICAP))
+    if found.tones.size < tones.size:
+        # A tone that a short record's noise model absorbed need not show as a resonance.
+        frequency, height = clear_peak(regression, plain)
+        if height and abs(tones.frequencies - frequency).min() > regression.bin:
+            tones = tones.plus(Tones.of([frequency], Role.HELD))
+            heights = np.append(heights, height)
     best = np.sort(np.argsort(-heights, kind="stable")[: count + tones.size - tones.sought])
     if np.array_equal(best, np.arange(found.tones.size)):
         return found

@@ -1,5 +1,6 @@
 """The spectrum of ARMA covariance matrices beside its peers: time, error and memory."""
 
+import time
 from functools import partial
 from unittest import mock
 
@@ -165,10 +166,15 @@ def choices():
             methods = [partial(by_count, secular=True)] * (n > period + 1)
             methods += [partial(by_count, secular=False)] * (period < 60)
             methods += [wide] * (n <= 2000)
-            methods += [partial(own, method="dense")] * (
-                n <= 4000 and _lapack_is_accurate(symbol, n)
-            )
-            auto, *others = (timed(partial(f, model, n), 0.3)[0] for f in (own, *methods))
+            # In turns, so that a slow spell of the machine falls on all of them alike. LAPACK comes
+            # last, because its threads keep a core busy for a while after it.
+            rounds = [
+                [timed(partial(f, model, n), 0.03)[0] for f in (own, *methods)] for _ in range(5)
+            ]
+            auto, *others = np.min(rounds, axis=0)
+            if n <= 4000 and _lapack_is_accurate(symbol, n):
+                others.append(timed(partial(own, model, n, method="dense"), 0.1)[0])
+                time.sleep(0.3)
             row.append(f"{auto / min(others):.1f}")
         yield period + 1, *row
 

@@ -54,7 +54,7 @@ def cold_start(degree: int) -> float:
 
 def survey(degree: int, n: int) -> float:
     """Readings between all the eigenvalues."""
-    return cold_start(degree) + (0.38 * n + 7 * degree) * reading(degree)
+    return cold_start(degree) + (0.36 * n + 7 * degree) * reading(degree)
 
 
 def secular_equation(order: int) -> float:
@@ -75,8 +75,8 @@ def whole_by_secular_equation(degree: int, n: int) -> float:
 def by_rank(degree: int, n: int, count: int) -> float:
     """`count` eigenvalues by a search on the exact count, with panels where they pay."""
     direct = (60 + 7 * count) * reading(degree)
-    panels = 2 + count / 4000 + 5 * degree * count / n
-    each = 4e-9 if degree < 2 else 5e-8 * degree + 2.5e-9 * degree**2
+    panels = 2 + count / 4000 + 4 * degree * count / n
+    each = 4e-9 if degree < 2 else 3e-8 * degree + 2.6e-9 * degree**2
     return min(direct, (60 + 32 * panels) * reading(degree) + count * each)
 
 

@@ -7,9 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import _checks
+from ._errors import warn
 from ._matrices.banded import BandToeplitz
 from ._public import Public
-from ._solvers.banded.gram import MAX_DIGITS, digits_needed, gram_logs
+from ._solvers.banded.gram import MAX_DIGITS, digits_needed, gram_logs, is_rounding
 from ._solvers.logarithms import signs_of
 
 _MAX_WIDTH = 20
@@ -82,6 +83,14 @@ class KataiRahmy(metaclass=Public):
                 f"{MAX_DIGITS:,}. Lower n, or use charpoly, which is stable."
             )
         logs = np.array([gram_logs(band, *pair) for pair in zip(points, digits, strict=True)])
+        for point, count, row in zip(points, digits, logs, strict=True):
+            if is_rounding(band, point, count, row):
+                warn(
+                    f"At x = {point}, R, its derivative or D is exactly zero. A log_abs there that "
+                    "is far below those at nearby x is only rounding: read it as -inf, and ignore "
+                    "its sign.",
+                    RuntimeWarning,
+                )
         signs = signs_of(logs, band.is_real and np.isrealobj(points))
         columns: dict[str, np.ndarray] = {}
         for index, prefix in enumerate(("", "derivative_", "discriminant_")):

@@ -267,10 +267,12 @@ def test_katai_rahmy_is_the_discriminant_times_the_squared_polynomial(column, ro
         assert found[f"{prefix}log_abs"] == pytest.approx(log_abs, abs=1e-12)
 
 
-def test_katai_rahmy_is_exactly_zero_at_a_critical_point():
-    found = ams.KataiRahmy(ams.BandToeplitz([1, -1], [1, 1, 1], 20))(2.0).iloc[0]
-    assert (found.sign, found.log_abs, found.discriminant_sign) == (0, -np.inf, 0)
-    assert np.isfinite(found.derivative_log_abs)
+def test_katai_rahmy_says_when_its_value_is_only_rounding():
+    function = ams.KataiRahmy(ams.BandToeplitz([1, -1], [1, 1, 1], 20))
+    with pytest.warns(RuntimeWarning, match=r"At x = 2.0, .* exactly zero") as caught:
+        found = function([2.0, 2.001])
+    assert len(caught) == 1
+    assert found.log_abs[2.0] < found.log_abs[2.001] - 200
 
 
 def test_katai_rahmy_for_a_complex_band_and_its_critical_points():

@@ -42,16 +42,14 @@ def digits_needed(band: Band, x: complex) -> int:
     )
 
 
-def gram_logs(band: Band, x: complex, digits: int) -> Complexes:
-    """The logarithms of R(x) of (2.18), of R'(x), and of the discriminant D(x).
-
-    Where one is exactly zero, what is computed is rounding, which shrinks with more digits.
-    """
-    rough, fine = (np.array(_logs(band, x, each)) for each in (digits, digits + _MORE_DIGITS))
-    return np.where(np.isclose(rough.real, fine.real, rtol=0, atol=1), fine, -np.inf)
+def is_rounding(band: Band, x: complex, digits: int, logs: Complexes) -> bool:
+    """Whether one of the `gram_logs` is exactly zero, so that more digits make it smaller."""
+    finer = np.array(gram_logs(band, x, digits + _MORE_DIGITS))
+    return not np.isclose(logs.real, finer.real, rtol=0, atol=1).all()
 
 
-def _logs(band: Band, x: complex, digits: int) -> tuple[complex, complex, complex]:
+def gram_logs(band: Band, x: complex, digits: int) -> tuple[complex, complex, complex]:
+    """The logarithms of R(x) of (2.18), of R'(x), and of the discriminant D(x)."""
     above, below, n = band.r, band.s, band.n
     with precision(digits):
         terms = [Number.of(term) for term in band.diagonals]

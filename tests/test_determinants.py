@@ -76,6 +76,10 @@ def test_points_next_to_eigenvalues(a, b, symmetric, class_h, n):
     assert_determinants(matrix, np.r_[near, near * (1 + 1e-13), near * (1 - 1e-9)])
 
 
+def test_an_eigenvalue_that_is_also_an_edge_of_the_symbol():
+    assert_determinants(ams.BandToeplitz([1, 4, 4], [1, 4, 4], 4), np.array([1.0, 17.0, -8.0]))
+
+
 @settings(max_examples=40)
 @given(polynomials, polynomials, st.booleans(), orders)
 def test_determinants_of_inverses(a, b, symmetric, n):

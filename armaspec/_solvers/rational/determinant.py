@@ -19,6 +19,7 @@ _LARGEST_LEVEL, _SMALLEST_LEVEL = 1e60, 1e-100
 _DWARFING = 1e30  # times the variance
 _ON_THE_CIRCLE = 1e-14  # a zero of C this near the circle is taken to be on it
 _FORMAL_REACH = 1e-9  # without counts to place a circle, it is kept this small beside x
+_EXACT_EDGE = 1e-20  # an edge with a smaller low part, relatively, is a float that x can equal
 _ROUNDING = 1e-14  # relatively: x is an eigenvalue if one is this near
 
 
@@ -32,11 +33,25 @@ def log_factors(readings: Readings, x: Array) -> Complexes:
     direct = ~far & ((size > _SMALLEST_LEVEL) | _regular_at_zero(readings))
     if direct.any():
         logs[direct], losses[direct] = readings.logs(x[direct])
+    losses[_at_edges(readings, x)] = np.inf
     for parity in (0, 1) if far.any() else ():
         logs[far, parity] = parity_order(readings.n, parity) * np.log(-x[far].astype(complex))
     for row in np.flatnonzero(~far & ~((losses < _MAX_LOSS) & np.isfinite(logs).all(axis=1))):
         logs[row] = _around(readings, x[row], logs[row] if direct[row] else None)
     return logs
+
+
+def _at_edges(readings: Readings, x: Array) -> Array:
+    """Where the formula is 0 / 0, and its pivots need not show that x is also an eigenvalue."""
+    levels = (x - readings.symbol.shift) / readings.scale
+    return np.isin(
+        levels,
+        [
+            edge
+            for edge, rest in readings.kernel.edges
+            if edge and abs(rest) < _EXACT_EDGE * abs(edge)
+        ],
+    )
 
 
 def _regular_at_zero(readings: Readings) -> bool:

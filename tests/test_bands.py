@@ -226,6 +226,21 @@ def test_lapack_comes_with_a_warning():
     assert matched_error(found, ams.eigenvalues(MATRICES["h"], 6).eigenvalue.to_numpy()) < 1e-12
 
 
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        ams.BandToeplitz([1, 1, -2], [1, -2, 1], 4),
+        ams.BandToeplitz([1, 0, 2], [1, 0, 0, -2], 4),
+        ams.BandToeplitz([1, -1], [1, 0, 0, -1], 11),
+        ams.BandToeplitz([1, -2], [1, 0, 2], 7),
+        ams.HMatrix([1, 1], [1, 0, 0, 2], 7),
+    ],
+)
+def test_an_eigenvalue_equal_to_the_diagonal_settles(matrix):
+    found = ams.eigenvalues(matrix).eigenvalue
+    assert matched_error(found, certified_eigenvalues(matrix.toarray())) < 1e-14
+
+
 def test_wrong_or_unsettled_values_are_never_returned(monkeypatch):
     solve = Aberth.solve
 

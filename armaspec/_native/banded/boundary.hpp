@@ -103,6 +103,7 @@ public:
     void assemble() {
         crowding = 0.0;
         cancellation = 1;
+        find_pulls();
         for (int j = 0; j < k; j++) fill_column(j);
         for (int j = 0; j < k; j++) column_scales[j] = equilibrate(j, k);
         for (int i = 0; i < k; i++) row_scales[i] = equilibrate(size_t(i) * k, 1);
@@ -160,7 +161,7 @@ private:
 
     const Band& band;
     const int64_t n;
-    std::vector<C> polynomial, slopes, powers;
+    std::vector<C> polynomial, slopes, powers, pulls;
     std::vector<double> radii, row_scales;
     C x, crowding;
     double cancellation;
@@ -179,18 +180,25 @@ private:
         return {value, slope, size(value) / bound};
     }
 
-    // dz_j/dx = z^s / P'(z). Adds the zero's share of the Vandermonde determinant to `crowding`.
-    // The differences of the zeros are taken in R, so the rest needs no more than a double.
-    C speed_of(int j, Complex reciprocal) {
-        Complex spread = head(polynomial[k]) * power(head(z[j]), r - 1), pull = 0.0;
-        for (int l = 0; l < k; l++) {
-            if (l == j) continue;
-            const Complex difference = head(z[j] - z[l]);
-            spread = spread * (difference * reciprocal);
-            pull = pull + safe_quotient(Complex(1.0), difference);
+    // pulls[j] = sum_{l != j} 1 / (z_j - z_l).
+    void find_pulls() {
+        pulls.assign(k, 0.0);
+        for (int j = 0; j < k; j++) {
+            for (int l = 0; l < j; l++) {
+                const C term = safe_quotient(C(1.0), z[j] - z[l]);
+                pulls[j] = pulls[j] + term, pulls[l] = pulls[l] - term;
+            }
         }
-        const C speed = safe_quotient(Complex(1.0), spread);
-        crowding = crowding + speed * C(pull);
+    }
+
+    // dz_j/dx = z^s / P'(z). Adds the zero's share of the Vandermonde determinant to `crowding`.
+    // Beside a multiple eigenvalue these terms cancel, so they need all the digits of R.
+    C speed_of(int j, C reciprocal) {
+        C spread = polynomial[k] * power(z[j], r - 1);
+        for (int l = 0; l < k; l++)
+            if (l != j) spread = spread * ((z[j] - z[l]) * reciprocal);
+        const C speed = safe_quotient(C(1.0), spread);
+        crowding = crowding + speed * pulls[j];
         return speed;
     }
 
@@ -210,7 +218,7 @@ private:
 
     void fill_column(int j) {
         const bool small = j < s;
-        const C reciprocal = safe_quotient(C(1.0), z[j]), speed = speed_of(j, head(reciprocal));
+        const C reciprocal = safe_quotient(C(1.0), z[j]), speed = speed_of(j, reciprocal);
         const auto [left, right] = factors_at(j, reciprocal);
         w[j] = small ? z[j] / C(rho) : times(reciprocal, R(rho));
         const C across = power(w[j], n);

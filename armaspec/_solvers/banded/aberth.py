@@ -32,6 +32,7 @@ _PLAIN_IDLE, _PLAIN_NOISE_GAP = 3, 1e-2  # float64 has done what it can for such
 # also be within the second share of the point, so that a tiny eigenvalue has its own digits.
 _WIDE_GAP, _WIDE_POINT = 1e-6, 1e-11
 _WIDE_IDLE = 5  # after so many idle sweeps, a step of a few roundings of the scale is noise
+_WIDE_ROUNDING = 1e-32  # of the radius
 _KICK_POINT, _KICK_SCALE = 1e3 * EPS, 1e-30  # how far a point with no finite step is thrown
 _UNDERFLOWING = 1e-280  # the low part of a smaller double-double is lost
 
@@ -60,20 +61,24 @@ class Aberth:
         radius: float,
         dense: Callable[[], Array],
         workers: int | None,
+        seed: int = 0,
     ) -> None:
         self._kernel, self._radius, self._dense, self._workers = kernel, radius, dense, workers
         self._width, self._is_real = band.r + band.s, band.is_real
         self._unknown = band.n - band.nullity  # the other eigenvalues are exactly 0
-        self._random = np.random.default_rng(0)
+        self._random = np.random.default_rng(seed)
+        self._is_first_attempt = seed == 0
         self._points = np.zeros(band.n, np.complex128)
         self._seeds = np.zeros((band.n, self._width), complex)
         self._errors = np.zeros(band.n)
 
     def solve(self) -> tuple[Complexes, Reals]:
         """The eigenvalues, and the errors of those that are not right to their last digits."""
-        rough = self._start_from_lapack()
+        rough = self._start_from_lapack() if self._is_first_attempt else None
         self._sweeps(self._start_from_limit_set() if rough is None else rough, wide=False)
         stalled = self._sweeps(np.arange(self._unknown), wide=True)
+        # A point may creep towards an exact zero for ever, by steps that no longer matter.
+        stalled = stalled[self._errors[stalled] >= _WIDE_ROUNDING * self._radius]
         if len(stalled):
             self._merge(stalled)
         return self._points, self._errors

@@ -1,5 +1,6 @@
 """The solver for a band with diagonals on both sides: its checks, vectors and determinants."""
 
+import contextlib
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -24,6 +25,7 @@ _RESIDUAL = 1e-10  # of the norm, for an eigenvector
 _VALUE_ERROR = 1e-14  # of the spectral radius, for eigenvalues that are not shown to be better
 _PRODUCT_ERROR = 1e-9  # eigenvalues whose product is this close to the determinant have own digits
 _TRACE_ERROR = 1e-13  # of the sizes of the terms that a trace adds up
+_RETRIES, _RETRY_SECONDS = 3, 0.1  # a failure that takes longer is reported at once
 _LARGEST_LOSS = 1e14  # of the 31 digits of a determinant, cancellation may take 14
 _FAR = 1e17  # at this many times the spectral radius, the matrix no longer shows in x I - M
 _NUDGE = 1e-20  # of the spectral radius: it parts a double zero of P by 1e-10
@@ -78,10 +80,19 @@ class AberthSolver(Solver):
 
     @cached_property
     def _unit_values(self) -> Complexes:
-        band = self._band
-        check_quadratic_order(band.n, "Only charpoly has a cost that does not depend on n.")
-        solver = Aberth(self._kernel, band, self._radius, self._balanced_matrix, self._workers)
-        values, errors = solver.solve()
+        check_quadratic_order(self.n, "Only charpoly has a cost that does not depend on n.")
+        # Round a defective eigenvalue the points move by chance, so other starts may do better.
+        retries = _RETRIES if costs.band_spectrum(self._width, self.n) < _RETRY_SECONDS else 0
+        for seed in range(retries):
+            with contextlib.suppress(AccuracyError):
+                return self._checked_values(seed)
+        return self._checked_values(retries)
+
+    def _checked_values(self, seed: int) -> Complexes:
+        band, dense = self._band, self._balanced_matrix
+        values, errors = Aberth(
+            self._kernel, band, self._radius, dense, self._workers, seed
+        ).solve()
         blur = 4 * errors + EPS * abs(values)
         values.real[abs(values.real) <= blur] = 0
         values.imag[abs(values.imag) <= blur] = 0

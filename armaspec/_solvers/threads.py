@@ -32,13 +32,13 @@ def even_bounds(total: int, size: float) -> list[int]:
     return [total * part // parts for part in range(parts + 1)]
 
 
-def count_parts(seconds: float, overhead: float = 0.0) -> int:
-    """Into how many parts to cut work of `seconds`, if each part adds `overhead` seconds."""
+def shared_bounds(total: int, seconds: float, overhead: float = 0.0) -> list[int]:
+    """Cuts [0, total), which takes `seconds`, into parts that each add `overhead` seconds."""
     overhead += _HANDOVER_SECONDS
     shared = min(seconds / (_LEAST_PART * overhead), _SHARED_PARTS)
     shown = seconds / max(_INTERRUPTIBLE_SECONDS, _SHOWN_PART * overhead)
-    parts = max(shared, shown)
-    return max(1, 2 * round(parts / 2))  # most machines have an even number of cores
+    parts = max(1, 2 * round(max(shared, shown) / 2))  # most machines have an even number of cores
+    return even_bounds(total, total / parts)
 
 
 def run(task: Task, bounds: Sequence[int], seconds: float, workers: int | None, unit: str) -> None:

@@ -138,7 +138,7 @@ class Aberth:
             kernels.repulsions(planes, targets[part], sums[part], gaps[part], stop)
 
         seconds = count * costs.band_step(self._width, len(others), wide)
-        bounds = threads.even_bounds(count, count / threads.count_parts(seconds))
+        bounds = threads.shared_bounds(count, seconds)
         threads.run(task, bounds, seconds, self._workers, "eigenvalues")
         steps[mirrored] = steps[np.flatnonzero(mirrored) - 1].conj()
         return steps, sums, gaps

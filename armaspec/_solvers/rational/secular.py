@@ -22,7 +22,7 @@ from .readings import Readings
 # needed in the end. Halving finds the rest where they are wanted, and more at first waste some.
 _LEVELS_AN_EIGENVALUE = 0.4
 _SAMPLES_A_LEVEL = 5  # values of the symbol; more of them make the quantiles smoother
-_FIRST_SAMPLE = 2**-1.5  # as a share of their spacing: irrational, so that none hits a edge
+_FIRST_SAMPLE = 2**-1.5  # as a share of their spacing: irrational, so that none hits an edge
 _WIDEST_SPREAD = 1e30  # of the levels' distances, whose products must stay inside float64
 
 
@@ -70,9 +70,8 @@ def _survey(readings: Readings, workers: int | None) -> _Stations:
     def task(start: int, end: int, stop: bytearray) -> None:
         parts[start] = kernel.survey(n, levels[start : end + 1], stop)
 
-    seconds, cells = costs.survey(kernel.degree, n), len(levels) - 1
-    count = threads.count_parts(seconds, costs.cold_start(kernel.degree))
-    bounds = threads.even_bounds(cells, cells / count)
+    seconds = costs.survey(kernel.degree, n)
+    bounds = threads.shared_bounds(len(levels) - 1, seconds, costs.cold_start(kernel.degree))
     threads.run(task, bounds, seconds, workers, "levels")
 
     rows = np.concatenate([parts[start] for start in bounds[:-1]])
@@ -96,7 +95,7 @@ def _zeros(stations: _Stations, parity: int, workers: int | None) -> Reals:
 
     def in_parts(task: threads.Task, total: int) -> None:
         seconds = costs.secular_equation(total)
-        bounds = threads.even_bounds(total, total / threads.count_parts(seconds))
+        bounds = threads.shared_bounds(total, seconds)
         threads.run(task, bounds, seconds, workers, "eigenvalues")
 
     def weigh(first: int, last: int, stop: bytearray) -> None:

@@ -95,7 +95,7 @@ class CountSolver(Solver):
         degree = kernel.degree
         seconds = costs.by_rank(degree, count if vectors else self.n, count)
         overhead = costs.by_rank(degree, self.n, 1)
-        bounds = threads.even_bounds(count, count / threads.count_parts(seconds, overhead))
+        bounds = threads.shared_bounds(count, seconds, overhead)
         if len(bounds) > 2 and not vectors and count * degree > _ZONES_WORTH_SEAMS * self.n:
             bounds = _snapped(bounds, self._readings.ranks_between_edges() - first)
         threads.run(task, bounds, seconds, self._workers, "eigenvalues")

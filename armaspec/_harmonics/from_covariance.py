@@ -27,6 +27,7 @@ from .pisarenko import (
     check_request,
     checking_order,
     frequencies_of,
+    least_order,
     shortfall,
     signal_rank,
     strongest,
@@ -112,7 +113,7 @@ def pisarenko_from_covariance(
         count = _MODEL_ORDER if isinstance(source, RationalGenerator) else LONGEST_AUTOMATIC_ORDER
     lags, rounding = _lags(source or autocovariance_or_source, int(count))
     real = np.isrealobj(lags)
-    size = (2 if real else 1) * (tones or 1) + 1
+    size = least_order(tones, real)
     if order is not None and not isinstance(order, str):
         check_order(size := int(order), tones, real)
     if len(lags) < size:

@@ -19,6 +19,7 @@ from .pisarenko import (
     check_request,
     checking_order,
     frequencies_of,
+    least_order,
     shortfall,
     signal_rank,
     strongest,
@@ -106,7 +107,7 @@ def pisarenko(
     series = sample(x, times, allow_complex=True)
     series.require_grid("Pisarenko's method")
     real, windows = np.isrealobj(series.values), Windows(series, colour)
-    size = (2 if real else 1) * (tones or 1) + 1
+    size = least_order(tones, real)
     purpose = f"a search for {tones or 1} tone{'s' * ((tones or 1) > 1)}"
     require_length(int(series.observed.sum()), 2 * size, purpose)
     spectrum = cache(windows.of_whole_windows)  # each call is a pass over the data

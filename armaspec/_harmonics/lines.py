@@ -79,9 +79,7 @@ def _candidate(regression: Regression, solution: Solution, rejected: list[float]
         peaks = np.append(peaks, len(power) - 1)
     tried = np.array(rejected)
     for index in peaks[np.argsort(-power[peaks])][: 100 * _MOST_REJECTED]:
-        frequency = periodogram.refined(index)[0]
-        if regression.has_nyquist and frequency > NYQUIST - _AT_NYQUIST * frequencies.bin:
-            frequency = NYQUIST
+        frequency = regression.snapped(periodogram.refined(index)[0], _AT_NYQUIST)
         if (
             abs(frequency) >= _FEWEST_CYCLES * frequencies.bin
             and (abs(tried - frequency) > NEAR * frequencies.bin).all()

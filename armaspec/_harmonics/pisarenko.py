@@ -134,8 +134,13 @@ def check_request(n_harmonics: Any, order: Any) -> int | None:
     return None if n_harmonics is None else check_tones(n_harmonics, "n_harmonics")
 
 
+def least_order(tones: int | None, real: bool) -> int:
+    """The textbook's: one more than the dimensions that the tones take."""
+    return (2 if real else 1) * (tones or 1) + 1
+
+
 def check_order(order: int, tones: int | None, real: bool) -> None:
-    if order < (least := (2 if real else 1) * (tones or 1) + 1):
+    if order < (least := least_order(tones, real)):
         raise ValueError(
             f"The order is {order}, and {tones or 1} {'real' if real else 'complex'} tones need "
             f"at least {least}. Raise order, or lower n_harmonics."

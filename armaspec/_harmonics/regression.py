@@ -165,6 +165,10 @@ class Regression:
         """Whether a tone at the Nyquist frequency is its own mirror image."""
         return self.real and self.uneven is None
 
+    def snapped(self, frequency: float, bins: float) -> float:
+        """The Nyquist frequency, if this one is within so many bins of it; else this one."""
+        return NYQUIST if self.has_nyquist and frequency > NYQUIST - bins * self.bin else frequency
+
     @cached_property
     def _blocks(self) -> int:
         return math.isqrt(self.n) + 1

@@ -23,6 +23,7 @@ _OWN_BINS, _CLOSED_BINS = 0.6, 2.5
 # as much.
 _SHARP, _HANDICAP = 10, 3
 _OBSERVATIONS_A_TONE = 6
+_MERGED_BINS = 0.5  # a peak this near the Nyquist frequency is one with its mirror image
 
 
 def select(search: Search, given: Tones, count: int, choose: bool, floor: float) -> Solution:
@@ -102,8 +103,7 @@ def _with_line(search: Search, tones: Tones, band: tuple[float, float], wanted: 
     peak = regression.periodogram(before).peak(
         [(-regression.bin / 2, regression.bin / 2)], regression.frequencies.between(*band)
     )[0]
-    at_nyquist = regression.has_nyquist and peak > NYQUIST - regression.bin / 2
-    more = tones.plus(Tones.of([NYQUIST if at_nyquist else peak], Role.HELD))
+    more = tones.plus(Tones.of([regression.snapped(peak, _MERGED_BINS)], Role.HELD))
     if not regression.admissible(more.frequencies, np.arange(more.size) == tones.size):
         return tones
     if abs(peak) < regression.bin:  # left to move, it would cancel against the trend again
@@ -127,8 +127,7 @@ def _most_prominent(search: Search, found: Solution, count: int) -> Solution:
         within = regression.frequencies.between(peak.frequency - reach, peak.frequency + reach)
         taken = [(each - regression.bin, each + regression.bin) for each in (*tones.frequencies, 0)]
         frequency, height = regression.periodogram(plain).peak(taken, within)
-        if regression.has_nyquist and frequency > NYQUIST - regression.bin / 2:
-            frequency = NYQUIST
+        frequency = regression.snapped(frequency, _MERGED_BINS)
         if height:
             tones = tones.plus(Tones.of([frequency], Role.HELD))
             sharp = abs(peak.frequency) >= _SHARP * peak.width

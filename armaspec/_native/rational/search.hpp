@@ -1,7 +1,7 @@
 // From counts to eigenvalues: cut the axis until a cell holds at most one eigenvalue of each
 // parity, then close in on each by Muller's method, a lane for each.
 //
-// A level is written x = edge + v |v|. The modes are analytic in v at a edge, and v tells
+// A level is written x = edge + v |v|. The modes are analytic in v at an edge, and v tells
 // apart eigenvalues that differ from the edge by far less than one rounding error of x.
 #pragma once
 

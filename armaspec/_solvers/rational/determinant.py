@@ -10,10 +10,8 @@ from ..parity import parity_order
 from .readings import FAR_BELOW, Readings
 
 _MAX_LOSS = 1e17  # of the 31 digits, cancellation may take 17
-_POINTS = (
-    8  # on a circle whose radius is 1 / _CLEARANCE of the way to any eigenvalue: 1e-16 is left
-)
-_CLEARANCE = 100
+# So many points, on a circle so many radii clear of any eigenvalue, leave an error of 1e-16.
+_POINTS, _CLEARANCE = 8, 100
 # Levels, over the symbol's scale, beyond which the kernel's products leave the range of float64.
 _LARGEST_LEVEL, _SMALLEST_LEVEL = 1e60, 1e-100
 _DWARFING = 1e30  # times the variance

@@ -26,7 +26,7 @@ class Readings:
     def levels(self, x: Reals, offset: Reals | float = 0.0) -> Reals:
         """(x + offset - shift) / scale as [len(x), 2] high and low parts, a hair lower.
 
-        The hair keeps a level off a edge or an eigenvalue that it would hit exactly.
+        The hair keeps a level off an edge or an eigenvalue that it would hit exactly.
         """
         high, low = two_sum(x, -self.symbol.shift)
         high, low = two_sum(high, low + offset)

@@ -3,8 +3,8 @@
 MAX_ORDER = 10**12
 MAX_RESULT = 5 * 10**8
 MAX_DEGREE = 1000
-MAX_DENSE_ORDER = 20_000
-MAX_QUADRATIC_ORDER = 200_000
+MAX_DENSE_SIZE = 20_000
+MAX_QUADRATIC_SIZE = 200_000
 
 
 def check_result_size(numbers: int, remedy: str) -> None:
@@ -15,17 +15,17 @@ def check_result_size(numbers: int, remedy: str) -> None:
         )
 
 
-def check_dense_order(n: int, remedy: str) -> None:
-    if n > MAX_DENSE_ORDER:
+def check_dense_size(n: int, remedy: str) -> None:
+    if n > MAX_DENSE_SIZE:
         raise ValueError(
-            f"This needs a dense matrix of order {n:,}, and the limit is {MAX_DENSE_ORDER:,}. "
+            f"This needs a dense matrix of order {n:,}, and the limit is {MAX_DENSE_SIZE:,}. "
             f"{remedy}"
         )
 
 
-def check_quadratic_order(n: int, remedy: str) -> None:
-    if n > MAX_QUADRATIC_ORDER:
+def check_quadratic_size(n: int, remedy: str) -> None:
+    if n > MAX_QUADRATIC_SIZE:
         raise ValueError(
-            f"This takes O(n^2) time at n = {n:,}, and the limit is {MAX_QUADRATIC_ORDER:,}. "
+            f"This takes O(n^2) time at n = {n:,}, and the limit is {MAX_QUADRATIC_SIZE:,}. "
             f"{remedy}"
         )

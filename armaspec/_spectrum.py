@@ -14,7 +14,7 @@ from ._models.dispatch import as_source
 from ._public import Public
 from ._solvers.interface import Origin, Request, Solver, Spectrum
 from ._solvers.logarithms import signs_of
-from ._solvers.parity import factor_orders, parity_order
+from ._solvers.parity import factor_degrees, parity_size
 
 Labelled = TypeVar("Labelled", pd.DataFrame, "pd.Series[Any]")
 _PARITIES = ("even", "odd")
@@ -219,9 +219,7 @@ def smallest_eigenpairs(
     order, k = source._order(n), _checks.whole_number(k, "k")
     available = order
     if parity is not None:
-        available = parity_order(
-            order, _PARITIES.index(_checks.one_of(parity, "parity", _PARITIES))
-        )
+        available = parity_size(order, _PARITIES.index(_checks.one_of(parity, "parity", _PARITIES)))
     if k > available:
         kind = f"{parity} eigenvalues" if parity else "eigenvalues"
         raise ValueError(f"k is {k}, but at n = {order} there are {available} {kind}. Lower k.")
@@ -320,7 +318,7 @@ def charpoly(source: Any, x: ArrayLike, n: int | None = None) -> pd.DataFrame:
     points = _checks.vector(x, "x", allow_complex=True)
     solver = source._solver(order, Request("determinant"))
     logs = solver.log_factors(points)
-    orders = factor_orders(order, logs.shape[1])
+    orders = factor_degrees(order, logs.shape[1])
     real = source._is_real() and np.isrealobj(points)
     signs = signs_of(logs + 1j * np.pi * (orders % 2), real)
     columns = {"sign": signs.prod(axis=1) + 0, "log_abs": logs.real.sum(axis=1)}

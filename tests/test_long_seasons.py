@@ -10,7 +10,7 @@ from references import ball_eigenvalues, certify, exact_lags, has_rank, matched_
 
 import armaspec as ams
 from armaspec._solvers import costs
-from armaspec._solvers.rational.readings import Readings
+from armaspec._solvers.rational.evaluator import Evaluator
 from armaspec._solvers.rational.secular import whole_spectrum
 from armaspec._solvers.toeplitz.wide_dense import WideSplit
 
@@ -75,9 +75,9 @@ def test_the_two_routes_agree(generator, n):
 
 def test_the_secular_equation_answers_by_itself_within_its_estimate():
     generator, n = from_arma(*sarma(24)), 601
-    readings = Readings(generator._symbol, n, None)
-    found, errors = whole_spectrum(readings, None)
-    exact = householder(generator, n).values / readings.scale
+    evaluator = Evaluator(generator._symbol, n, None)
+    found, errors = whole_spectrum(evaluator, None)
+    exact = householder(generator, n).values / evaluator.scale
     assert (errors < 2e-14 * exact).all()
     assert (abs(found.values - exact) <= errors + 2e-15 * exact).all()
 

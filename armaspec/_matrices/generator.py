@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._errors import NotStationaryError
-from .._limits import MAX_DEGREE, MAX_DENSE_ORDER, MAX_ORDER, check_result_size
+from .._limits import MAX_DEGREE, MAX_DENSE_SIZE, MAX_ORDER, check_result_size
 from .._solvers import polynomials
 from .._solvers.arrays import Complexes, Reals
 from .._solvers.cholesky import Recurrence
@@ -215,7 +215,7 @@ class RationalGenerator(Source):
     @property
     def _noise_floor(self) -> float:
         """The variance of the white noise that is added after any differencing."""
-        return self._symbol.shift
+        return self._symbol.noise_variance
 
     @property
     def _filter(self) -> Differencing:
@@ -267,7 +267,7 @@ class RationalGenerator(Source):
         return self._symbol.limits()
 
     def _orders(self) -> tuple[int, int]:
-        return 1, MAX_ORDER if self._symbol.stationary else MAX_DENSE_ORDER
+        return 1, MAX_ORDER if self._symbol.stationary else MAX_DENSE_SIZE
 
     def _labels(self) -> dict[str, Any]:
         return {"differencing": self.differencing} if self.differencing else {}

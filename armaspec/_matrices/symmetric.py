@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft, linalg
 
 from .. import _checks
-from .._limits import MAX_DEGREE, check_quadratic_order
+from .._limits import MAX_DEGREE, check_quadratic_size
 from .._native import kernels
 from .._solvers.arrays import Reals
 from .._solvers.cholesky import Recurrence
@@ -139,7 +139,7 @@ class SymmetricToeplitz(Matrix):
     def _recurrence(self, n: int) -> Recurrence:
         recurrence = Recurrence.of_lags(self._leading(n))
         if recurrence.terms.shape[1] > MAX_DEGREE:
-            check_quadratic_order(n, "Fit an ARMA model, which takes O(n) time.")
+            check_quadratic_size(n, "Fit an ARMA model, which takes O(n) time.")
         return recurrence
 
     def _sum_of_entries(self, n: int) -> float:

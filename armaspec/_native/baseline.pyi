@@ -56,26 +56,26 @@ class Symbol:
         self,
         n: int,
         first: int,
-        shift: float,
+        noise_variance: float,
         scale: float,
         values: _Reals,
         parities: NDArray[np.int8],
-        levels: _Reals | None,
+        shifts: _Reals | None,
         stop: bytearray,
     ) -> None: ...
-    def survey(self, n: int, levels: _Reals, stop: bytearray) -> _Reals: ...
-    def count(self, n: int, levels: _Reals, counts: NDArray[np.int64], stop: bytearray) -> None: ...
+    def bracketing_pass(self, n: int, shifts: _Reals, stop: bytearray) -> _Reals: ...
+    def count(self, n: int, shifts: _Reals, counts: NDArray[np.int64], stop: bytearray) -> None: ...
     def log_determinants(
         self,
         n: int,
         exponent: int,
-        levels: _Reals,
+        shifts: _Reals,
         logs: _Complexes,
         losses: _Reals,
         stop: bytearray,
     ) -> None: ...
     def eigenvector_halves(
-        self, n: int, level: _Pair, parity: int, out: _Reals, stop: bytearray
+        self, n: int, shift: _Pair, parity: int, out: _Reals, stop: bytearray
     ) -> None: ...
 
 def repulsions(

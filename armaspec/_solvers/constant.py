@@ -5,7 +5,7 @@ import numpy as np
 from .arrays import Array, Complexes, Integers, Reals
 from .interface import Origin, Request, Solver, Spectrum
 from .logarithms import complex_log, repeat_log
-from .parity import EVEN, ODD, factor_orders, parity_order, unfold
+from .parity import EVEN, ODD, factor_degrees, parity_size, unfold
 
 
 class ConstantSolver(Solver):
@@ -27,9 +27,7 @@ class ConstantSolver(Solver):
             columns = np.empty((self.n, last - first), order="F")
             for parity in (EVEN, ODD):
                 mine = np.flatnonzero(parities == parity)
-                units = np.eye(
-                    parity_order(self.n, parity), len(mine), -((first + 1 - parity) // 2)
-                )
+                units = np.eye(parity_size(self.n, parity), len(mine), -((first + 1 - parity) // 2))
                 columns[:, mine] = unfold(units, self.n, parity)
         return Spectrum(np.full(last - first, self._value), parities, columns)
 
@@ -37,5 +35,5 @@ class ConstantSolver(Solver):
         return np.where(x > self._value, self.n, 0)
 
     def log_factors(self, x: Array) -> Complexes:
-        orders = factor_orders(self.n)
+        orders = factor_degrees(self.n)
         return repeat_log(complex_log(self._value - x)[:, None], orders)

@@ -1,7 +1,7 @@
 """Rough times in seconds, fitted on the benchmark machine of docs/performance.md.
 
 They choose between solvers and cut work into parts for threads. Only their ratios matter, and
-no result depends on them beyond rounding. n is the order of the matrix.
+no result depends on them beyond rounding. n is the size of the matrix.
 """
 
 import math
@@ -42,24 +42,24 @@ def lags(n: int, degree: int) -> float:
     return 5e-9 * n * (degree + 1)
 
 
-def reading(degree: int) -> float:
-    """The exact count at one level."""
+def evaluation(degree: int) -> float:
+    """The exact count at one shift."""
     return 1e-7 + 6e-8 * degree + 1.2e-8 * degree**2
 
 
 def cold_start(degree: int) -> float:
-    """Finding the modes with no neighbouring level to start from."""
-    return 40 * reading(degree)
+    """Finding the modes with no neighbouring shift to start from."""
+    return 40 * evaluation(degree)
 
 
-def survey(degree: int, n: int) -> float:
-    """Readings between all the eigenvalues."""
-    return cold_start(degree) + (0.36 * n + 7 * degree) * reading(degree)
+def bracketing_pass(degree: int, n: int) -> float:
+    """Evaluating the determinant between each two neighbouring eigenvalues."""
+    return cold_start(degree) + (0.36 * n + 7 * degree) * evaluation(degree)
 
 
-def secular_equation(order: int) -> float:
-    """The weights or the zeros of one."""
-    return 5e-5 + 1.3e-8 * order**1.5 + 6e-11 * order**2
+def secular_equation(degree: int) -> float:
+    """Finding the weights, or the zeros, of one secular equation."""
+    return 5e-5 + 1.3e-8 * degree**1.5 + 6e-11 * degree**2
 
 
 def closed_form_vector(degree: int, n: int) -> float:
@@ -68,16 +68,16 @@ def closed_form_vector(degree: int, n: int) -> float:
 
 
 def whole_by_secular_equation(degree: int, n: int) -> float:
-    """Every eigenvalue from a survey."""
-    return 3e-4 + survey(degree, n) + 4 * secular_equation(n // 2)
+    """Every eigenvalue from a bracketing pass and the secular equation."""
+    return 3e-4 + bracketing_pass(degree, n) + 4 * secular_equation(n // 2)
 
 
 def by_rank(degree: int, n: int, count: int) -> float:
     """`count` eigenvalues by a search on the exact count, with panels where they pay."""
-    direct = (60 + 7 * count) * reading(degree)
+    direct = (60 + 7 * count) * evaluation(degree)
     panels = 2 + count / 4000 + 4 * degree * count / n
     each = 4e-9 if degree < 2 else 3e-8 * degree + 2.6e-9 * degree**2
-    return min(direct, (60 + 32 * panels) * reading(degree) + count * each)
+    return min(direct, (60 + 32 * panels) * evaluation(degree) + count * each)
 
 
 def exact_count(degree: int, n: int, count: int, vectors: bool = False) -> float:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from .arrays import Array, Complexes, Integers, Reals
 
-# "relative": each eigenvalue has its own digits. "norm": errors are small beside the largest.
+# "relative": each eigenvalue has a small relative error.
+# "norm": the errors are small only beside the largest eigenvalue.
 Accuracy = Literal["relative", "norm"]
 _RELATIVE_ERROR = 1e-14
 
@@ -58,7 +59,7 @@ class Request(NamedTuple):
 
 
 class Solver(ABC):
-    """A matrix of order n with a way to its eigenvalues. Building one does no heavy work."""
+    """An n x n matrix with a way to its eigenvalues. Building one does no heavy work."""
 
     n: int
     has_parities = True

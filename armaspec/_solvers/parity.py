@@ -7,18 +7,18 @@ from .arrays import Integers, Reals
 EVEN, ODD = 0, 1
 
 
-def parity_order(n: int, parity: int) -> int:
+def parity_size(n: int, parity: int) -> int:
     """How many of the n eigenvalues have this parity (Cantoni and Butler 1976)."""
     return n // 2 if parity else n - n // 2
 
 
-def factor_orders(n: int, factors: int = 2) -> Integers:
+def factor_degrees(n: int, factors: int = 2) -> Integers:
     """The degrees of the factors that `Solver.log_factors` returns."""
-    return np.array([n] if factors == 1 else [parity_order(n, EVEN), parity_order(n, ODD)])
+    return np.array([n] if factors == 1 else [parity_size(n, EVEN), parity_size(n, ODD)])
 
 
 def unfold(coordinates: Reals, n: int, parity: int) -> Reals:
-    """Vectors [n, k] from coordinates [parity_order, k] in the orthonormal basis of one parity."""
+    """Vectors [n, k] from coordinates [parity_size, k] in the orthonormal basis of one parity."""
     pairs = n // 2
     vectors = np.zeros((n, coordinates.shape[1]), order="F")
     vectors[:pairs] = coordinates[:pairs] * np.sqrt(0.5)
@@ -30,6 +30,6 @@ def unfold(coordinates: Reals, n: int, parity: int) -> Reals:
 
 def fold(leading: Reals, n: int, parity: int) -> Reals:
     """The inverse of `unfold`, which needs only the leading ceil(n/2) rows of the vectors."""
-    coordinates = leading[: parity_order(n, parity)].copy(order="K")
+    coordinates = leading[: parity_size(n, parity)].copy(order="K")
     coordinates[: n // 2] *= np.sqrt(2)
     return coordinates

@@ -8,9 +8,9 @@
 #include "arithmetic/self_test.hpp"
 #include "banded/sweep.hpp"
 #include "covariance/factor.hpp"
+#include "rational/bracketing.hpp"
 #include "rational/ranks.hpp"
 #include "rational/secular.hpp"
-#include "rational/survey.hpp"
 
 using namespace armaspec;
 
@@ -80,7 +80,7 @@ void test_count(const Exact& exact) {
             const WideReal sides[2] = {values[rank] * (1 - TOLERANCE),
                                        values[rank] * (1 + TOLERANCE)};
             int64_t counts[2][2];
-            count_levels(symbol, exact.n, sides, 2, counts[0], nullptr);
+            count_below(symbol, exact.n, sides, 2, counts[0], nullptr);
             expect(counts[0][parity] == rank && counts[1][parity] == rank + 1, "the count");
         }
     }
@@ -93,16 +93,17 @@ void test_count(const Exact& exact) {
     }
 }
 
-// The even eigenvalues from a survey. Of the stations between two, the one of least error serves.
+// The even eigenvalues from a bracketing pass. Of the samples between two, the one of least error
+// serves.
 std::vector<double> by_secular_equation(const Symbol& symbol, int64_t n) {
     const double levels[2] = {symbol.edges.front().hi / 2, symbol.edges.back().hi * 2};
     const int64_t total = n - n / 2 + 1;
     std::vector<double> nodes(total), weights(total), exponents(total), errors(total, INF);
-    for (const Station& station : survey(symbol, n, levels, 2, nullptr)) {
-        const size_t i = size_t(station.count[0]);
-        if (station.error[0] >= errors.at(i)) continue;
-        nodes[i] = station.level, errors[i] = station.error[0];
-        weights[i] = station.mantissa[0], exponents[i] = station.exponent[0];
+    for (const SamplePoint& sample : bracketing_pass(symbol, n, levels, 2, nullptr)) {
+        const size_t i = size_t(sample.count[0]);
+        if (sample.error[0] >= errors.at(i)) continue;
+        nodes[i] = sample.level, errors[i] = sample.error[0];
+        weights[i] = sample.mantissa[0], exponents[i] = sample.exponent[0];
     }
     secular_weights(nodes.data(), total, 0, total, weights.data(), exponents.data(), nullptr);
     for (int64_t i = 0; i < total; i++) {
@@ -115,7 +116,7 @@ std::vector<double> by_secular_equation(const Symbol& symbol, int64_t n) {
     return zeros;
 }
 
-// At a large n the panels answer. They must agree with a closed form, and with the survey.
+// At a large n the panels answer. They must agree with a closed form, and with the bracketing pass.
 void test_panels() {
     const int64_t n = 3000;
     const Spectrum moving_average(symbol_of({}, {Complex(-0.5, 0.0)}, 0.25), n);

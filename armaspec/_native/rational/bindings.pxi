@@ -15,23 +15,23 @@ cdef extern from "rational/symbol.hpp" nogil:
 cdef extern from "rational/ranks.hpp" namespace "armaspec" nogil:
     ctypedef struct Output:
         int64_t first, last
-        double shift, scale
+        double noise_variance, scale
         double* values
         signed char* parities
-        double* levels
+        double* shifts
 
     const double C_ZONE_SHARE "armaspec::ZONE_SHARE"
     void solve_ranks(CSymbol&, int64_t, Output&, const unsigned char*) except +
-    void count_levels(
+    void count_below(
         CSymbol&, int64_t, const WideReal*, int64_t, int64_t*, const unsigned char*
     ) except +
 
 
-cdef extern from "rational/survey.hpp" namespace "armaspec" nogil:
-    ctypedef struct Station:
-        double level
+cdef extern from "rational/bracketing.hpp" namespace "armaspec" nogil:
+    ctypedef struct SamplePoint:
+        double shift
 
-    vector[Station] survey(
+    vector[SamplePoint] bracketing_pass(
         CSymbol&, int64_t, const double*, int64_t, const unsigned char*
     ) except +
 
@@ -108,81 +108,81 @@ cdef class Symbol:
         self,
         int64_t n,
         int64_t first,
-        double shift,
+        double noise_variance,
         double scale,
         double[::1] values,
         signed char[::1] parities,
-        double[:, ::1] levels,
+        double[:, ::1] shifts,
         const unsigned char[::1] stop,
     ):
-        """Fill the arrays from rank `first` on. Asking for `levels` turns the panels off."""
+        """Fill the arrays from rank `first` on. Asking for `shifts` turns the panels off."""
         cdef int64_t total = values.shape[0]
         require(len(self.edges) > 1 and 0 <= first < first + total <= n)
         require(parities.shape[0] == total)
-        require(levels is None or (levels.shape[0] == total and levels.shape[1] == 3))
+        require(shifts is None or (shifts.shape[0] == total and shifts.shape[1] == 3))
         cdef Output output
         output.first, output.last = first, first + total
-        output.shift, output.scale = shift, scale
+        output.noise_variance, output.scale = noise_variance, scale
         output.values, output.parities = &values[0], &parities[0]
-        output.levels = <double*>NULL if levels is None else &levels[0, 0]
+        output.shifts = <double*>NULL if shifts is None else &shifts[0, 0]
         with nogil:
             solve_ranks(self.symbol[0], n, output, &stop[0])
 
-    def survey(self, int64_t n, const double[::1] levels, const unsigned char[::1] stop):
-        """A row for each reading: the level, then pairs of counts, mantissas, exponents, errors."""
-        require(self.degree > 0 and levels.shape[0] > 0)
-        cdef vector[Station] found
+    def bracketing_pass(self, int64_t n, const double[::1] shifts, const unsigned char[::1] stop):
+        """Rows that hold a shift, and then pairs of counts, mantissas, exponents and errors."""
+        require(self.degree > 0 and shifts.shape[0] > 0)
+        cdef vector[SamplePoint] found
         with nogil:
-            found = survey(self.symbol[0], n, &levels[0], levels.shape[0], &stop[0])
-        rows = np.empty((found.size(), sizeof(Station) // sizeof(double)))
+            found = bracketing_pass(self.symbol[0], n, &shifts[0], shifts.shape[0], &stop[0])
+        rows = np.empty((found.size(), sizeof(SamplePoint) // sizeof(double)))
         cdef double[:, ::1] view = rows
-        memcpy(&view[0, 0], found.data(), found.size() * sizeof(Station))
+        memcpy(&view[0, 0], found.data(), found.size() * sizeof(SamplePoint))
         return rows
 
     def count(
         self,
         int64_t n,
-        const double[:, ::1] levels,
+        const double[:, ::1] shifts,
         int64_t[:, ::1] counts,
         const unsigned char[::1] stop,
     ):
-        """Fill `counts` [total, 2] for the wide `levels` [total, 2]."""
-        cdef int64_t total = levels.shape[0]
+        """Fill `counts` [total, 2] for the wide `shifts` [total, 2]."""
+        cdef int64_t total = shifts.shape[0]
         require(self.degree > 0 and counts.shape[0] == total)
-        require(levels.shape[1] == counts.shape[1] == 2)
+        require(shifts.shape[1] == counts.shape[1] == 2)
         with nogil:
-            count_levels(
-                self.symbol[0], n, <const WideReal*>&levels[0, 0], total, &counts[0, 0], &stop[0]
+            count_below(
+                self.symbol[0], n, <const WideReal*>&shifts[0, 0], total, &counts[0, 0], &stop[0]
             )
 
     def log_determinants(
         self,
         int64_t n,
         int exponent,
-        const double[:, ::1] levels,
+        const double[:, ::1] shifts,
         double complex[:, ::1] logs,
         double[::1] losses,
         const unsigned char[::1] stop,
     ):
-        """Fill `logs` [total, 2] and `losses` for the wide complex `levels` [total, 4]."""
-        cdef int64_t total = levels.shape[0]
+        """Fill `logs` [total, 2] and `losses` for the wide complex `shifts` [total, 4]."""
+        cdef int64_t total = shifts.shape[0]
         require(self.degree > 0 and logs.shape[0] == losses.shape[0] == total)
-        require(levels.shape[1] == 4 and logs.shape[1] == 2)
+        require(shifts.shape[1] == 4 and logs.shape[1] == 2)
         with nogil:
             log_determinants(
-                self.symbol[0], n, exponent, <const WideComplex*>&levels[0, 0], total,
+                self.symbol[0], n, exponent, <const WideComplex*>&shifts[0, 0], total,
                 <Complex*>&logs[0, 0], &losses[0], &stop[0],
             )
 
     def eigenvector_halves(
-        self, int64_t n, level, int parity, double[:, ::1] out, const unsigned char[::1] stop
+        self, int64_t n, shift, int parity, double[:, ::1] out, const unsigned char[::1] stop
     ):
-        """Fill `out` [2 * multiplicity, ceil(n/2)] for the wide eigenvalue `level`."""
+        """Fill `out` [2 * multiplicity, ceil(n/2)] for the wide eigenvalue `shift`."""
         require(out.shape[0] > 0 and out.shape[0] % 2 == 0 and out.shape[1] == n - n // 2)
-        cdef WideReal wide_level = wide_real(level)
+        cdef WideReal wide_shift = wide_real(shift)
         with nogil:
             eigenvector_halves(
-                self.symbol[0], n, wide_level, parity, out.shape[0] // 2, &out[0, 0], &stop[0]
+                self.symbol[0], n, wide_shift, parity, out.shape[0] // 2, &out[0, 0], &stop[0]
             )
 
 

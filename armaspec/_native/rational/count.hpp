@@ -1,9 +1,10 @@
-// The exact number of even and odd eigenvalues below a level, at a cost independent of n.
+// Counts the even and the odd eigenvalues below a shift x, at a cost that does not depend on n.
 //
-// With h = ceil(n/2) for the even ones and floor(n/2) for the odd, and c running over channels,
+// Let c run over the channels, which are the roots of f = x on the unit circle. The roots inside it
+// are the evanescent modes. With h = ceil(n/2) for the even parity and floor(n/2) for the odd,
 //   Theta = -n sum_c Arg(1 + s_c) + h pi [f(pi) < x] + [odd] sum_c Arg s_c
 //           + sum_c (sum_{u after c or evanescent} Arg(s_u + s_c) - sum_i Arg(a_i + s_c)).
-// It is the part of -Im log det(T - x - i0) that det(I +- K) leaves out; see scattering.hpp.
+// Theta is the part of -Im log det(T - x - i0) that det(I +- K) of scattering.hpp leaves out.
 #pragma once
 
 #include "scattering.hpp"
@@ -11,10 +12,11 @@
 
 namespace armaspec {
 
-// Index 0 is even, 1 odd. `value` is real-analytic in the level between edges, has the sign
-// (-1)^count, and vanishes at the eigenvalues. That takes a few digits only. `modulus` is its
-// absolute value with all the digits, and `error` estimates the relative error of that.
-struct Reading {
+// Index 0 is even, 1 odd. `value` is real-analytic in the shift between edges, has the sign
+// (-1)^count, and vanishes at the eigenvalues. It has only the few digits that a search needs.
+// `modulus` is its absolute value to full accuracy, and `error` estimates the relative error of
+// that.
+struct Evaluation {
     Lanes count[2], value[2], error[2];
     Modulus modulus[2];
 };
@@ -29,7 +31,7 @@ public:
     Lanes theta[2];                        // in units of pi
     Lanes length;                          // n / pi times the measure of {omega: f < x}
     Lanes residual;          // the imaginary part of the last `value`, due to rounding
-    bool went_wide = false;  // whether the last `read` needed wide arithmetic
+    bool went_wide = false;  // whether the last `evaluate` needed wide arithmetic
 
     ExactCount(const Symbol& symbol, int64_t n, bool always_wide, StopFlag stop)
         : modes(symbol),
@@ -39,9 +41,9 @@ public:
           always_wide(always_wide),
           stop(stop) {}
 
-    void prepare(WideLanes level, const Modes::Origin* origin = nullptr) {
+    void prepare(WideLanes shift, const Modes::Origin* origin = nullptr) {
         stop.check();
-        modes.solve_real(level, n, origin);
+        modes.solve_real(shift, n, origin);
         for (int j = 0; j < modes.active; j++) powers[j] = power(z_of(modes.s[j]), n);
         weights.find();
         spacing = Spacing(modes, n);
@@ -49,19 +51,20 @@ public:
     }
 
     // `fraction`, if given, gets Theta / pi - count, which keeps its digits at any n.
-    Reading read(WideLanes level, Lanes* fraction = nullptr,
-                 const Modes::Origin* origin = nullptr) {
-        prepare(level, origin);
-        Reading reading;
+    Evaluation evaluate(WideLanes shift, Lanes* fraction = nullptr,
+                        const Modes::Origin* origin = nullptr) {
+        prepare(shift, origin);
+        Evaluation evaluation;
         const double slack = PLAIN_SLACK + double(n) * THETA_ROUNDING;
-        went_wide = always_wide || spacing.crowded || !read_with(plain, reading, fraction, slack);
-        if (!went_wide || read_with(wide, reading, fraction, WIDE_SLACK)) return reading;
+        went_wide =
+            always_wide || spacing.crowded || !evaluate_with(plain, evaluation, fraction, slack);
+        if (!went_wide || evaluate_with(wide, evaluation, fraction, WIDE_SLACK)) return evaluation;
         throw Inaccurate("the count of eigenvalues is not a whole number");
     }
 
-    // Reading::value for the parity given by `sign` in each lane.
-    Lanes value(WideLanes level, Lanes sign) {
-        prepare(level);
+    // Evaluation::value for the parity given by `sign` in each lane.
+    Lanes value(WideLanes shift, Lanes sign) {
+        prepare(shift);
         ComplexLanes rotation = turn(-select(sign > 0.0, theta[0], theta[1]));
         auto with = [&](auto& scattering) {
             assemble(scattering);
@@ -136,13 +139,14 @@ private:
     }
 
     template <class R>
-    bool read_with(Scattering<R>& scattering, Reading& reading, Lanes* fraction, double slack) {
+    bool evaluate_with(Scattering<R>& scattering, Evaluation& evaluation, Lanes* fraction,
+                       double slack) {
         assemble(scattering);
         for (int parity = 0; parity < 2; parity++) {
             scattering.eliminate(1.0 - 2 * parity);
             if constexpr (!is_wide<R>)
                 if (!is_sound(scattering, theta[parity])) return false;
-            Lanes& count = reading.count[parity];
+            Lanes& count = evaluation.count[parity];
             const ComplexLanes value = within_range(scattering.count(theta[parity], count));
             if (!all(abs(value.im) <= value.re * slack)) return false;
             Mask strays = scattering.strays(modes.channel.data());
@@ -150,12 +154,13 @@ private:
                 if (strays[lane])
                     count.v[lane] += scattering.count_correction(modes.channel.data(), lane,
                                                                  1 - 2 * parity, stop);
-            reading.value[parity] = flip(value.re, count);
+            evaluation.value[parity] = flip(value.re, count);
             Product<Lanes> determinant = scattering.determinant(1.0);
             determinant.rescale();
-            reading.modulus[parity] = {sqrt(norm(determinant.mantissa)), determinant.exponent};
+            evaluation.modulus[parity] = {sqrt(norm(determinant.mantissa)), determinant.exponent};
             // Wide arithmetic gains nothing here, if the modes were followed in plain.
-            reading.error[parity] = EPS * sqrt(modes.m) / scattering.least_pivot() + EPS * modes.m;
+            evaluation.error[parity] =
+                EPS * sqrt(modes.m) / scattering.least_pivot() + EPS * modes.m;
             if (fraction) fraction[parity] = theta[parity] - count + Winding{value}.angle();
         }
         return true;

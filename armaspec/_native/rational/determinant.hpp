@@ -1,5 +1,5 @@
 // The even and odd factors of det(T - x I): Trench (1987), Theorem 1, in the letters of symbol.hpp.
-// With Q = prod (1 + s_j)/(1 + a_j), lead = f(pi) - x, and h the order of the factor,
+// With Q = prod (1 + s_j)/(1 + a_j), lead = f(pi) - x, and h the degree of the factor,
 //   det = lead^h Q^n det(I +- K) prod_{i,j} (a_i + s_j)
 //         / (2^m prod_{i<j} (s_i + s_j)(a_i + a_j) * (prod a_j if even, prod s_j if odd)).
 // The identity is algebraic, so it holds for complex x and for zeros of A inside the disc.
@@ -10,11 +10,11 @@
 
 namespace armaspec {
 
-// The matrix and x are taken times 2^exponent. levels: [total]. logs: [total, 2], complex
-// logarithms. losses: [total], by how much cancellation
+// The matrix and x are taken times 2^exponent. shifts: [total]. logs: [total, 2], complex
+// logarithms. losses: [total], by how much canintervalation
 // multiplies the rounding error of wide arithmetic.
 inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
-                             const WideComplex* levels, int64_t total, Complex* logs,
+                             const WideComplex* shifts, int64_t total, Complex* logs,
                              double* losses, const unsigned char* stop) {
     const int m = symbol.m;
     Modes modes(symbol);
@@ -24,7 +24,7 @@ inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
         StopFlag{stop}.check();
         WideComplexLanes x;
         for (int lane = 0; lane < WIDTH; lane++)
-            set_lane(x, lane, levels[min(first + lane, total - 1)]);
+            set_lane(x, lane, shifts[min(first + lane, total - 1)]);
         modes.solve(x);
         const auto& s = modes.s;
         for (int j = 0; j < m; j++) powers[j] = power(z_of(s[j]), n);

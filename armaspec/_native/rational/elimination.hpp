@@ -1,6 +1,7 @@
-// The pivots of I + sign * C diag(rho), with the Cauchy matrix C[i, j] = 1 / (s_i + s_j), in two
-// ways. Step l has the pivot 1 + sign * rho_l C[l, l], and takes gain_l C[i, l] C[l, j] off the
-// rest of C, where gain_l = sign * rho_l / pivot_l.
+// Gaussian elimination on I + sign * C diag(rho), where C[i, j] = 1 / (s_i + s_j) is a Cauchy
+// matrix. Step l has the pivot 1 + sign * rho_l C[l, l], and subtracts gain_l C[i, l] C[l, j] from
+// the rest of C, where gain_l = sign * rho_l / pivot_l. The matrix has k rows. A row whose s is
+// imaginary is called a channel, and any other an evanescent mode.
 #pragma once
 
 #include <vector>
@@ -9,21 +10,22 @@
 
 namespace armaspec {
 
-// Below this order, working on the entries takes fewer operations.
-constexpr int LEAST_STRUCTURED_ORDER = 12;
+// With fewer rows than this, working on the entries takes fewer operations.
+constexpr int LEAST_STRUCTURED_SIZE = 12;
 
 template <class R>
 INLINE Cx<R> gain_of(Cx<R> weight, Cx<R> pivot) {
-    constexpr double FLOOR = 1e-200;  // keeps an exactly singular leading block from spreading NaN
+    constexpr double FLOOR =
+        1e-200;  // keeps an exactly singular leading block from spevaluation NaN
     return times(weight * conj(pivot), R(1.0) / (norm(pivot) + R(FLOOR)));
 }
 
-// O(k^3), on the packed lower triangle.
+// Eliminates on the entries of the packed lower triangle, in O(k^3).
 template <class R>
 class EntryElimination {
 public:
-    void resize(int order) {
-        k = order;
+    void resize(int total) {
+        k = total;
         if (int(row.size()) >= k) return;
         gains.resize(k), row.resize(k), cauchy.resize(start(k)), lower.resize(start(k));
     }
@@ -71,8 +73,9 @@ private:
     static INLINE size_t start(int i) { return size_t(i) * (i + 1) / 2; }
 };
 
-// O(k^2). Off its diagonal, C[i, j] = (g_i h_j - h_i g_j) / (s_i^2 - s_j^2) with g = s and h = 1,
-// and a step keeps that form. So only g, h and the diagonal are updated.
+// Eliminates on the generators g and h, in O(k^2). Off its diagonal, C[i, j] = (g_i h_j - h_i g_j)
+// / (s_i^2 - s_j^2) with g = s and h = 1, and a step keeps that form. So only g, h and the diagonal
+// are updated.
 //
 // A step may add to each (g_i, h_i) one common multiple of (g_i h_l - h_i g_l) (g_l, h_l) without
 // changing any entry. With none added, the generators of the modes with a large |s| stay as they
@@ -81,8 +84,8 @@ private:
 template <class R>
 class GeneratorElimination {
 public:
-    void resize(int order) {
-        k = order;
+    void resize(int total) {
+        k = total;
         if (int(rows.size()) >= k) return;
         rows.resize(k), first_rows.resize(k), squares.resize(k), is_channel.resize(k);
     }

@@ -1,29 +1,31 @@
-// The count of count.hpp across a panel, with series in place of everything that varies slowly.
+// Evaluates the count of count.hpp across a panel, with Chebyshev series in place of everything
+// that varies slowly. The argument x of each series runs from -1 to 1 across the panel.
 //
-// Each track gives series for s, for n log z and for rho / z^n. A reading then costs those, a sine
-// and a cosine a mode, and the elimination. Its argument x runs from -1 to 1 across the panel.
+// Each root of f = x gives series for s, for n log z and for rho / z^n. A root on the unit circle
+// is called a channel, and one inside it an evanescent mode. One evaluation costs those series, a
+// sine and a cosine for each root, and the elimination.
 #pragma once
 
 #include "tracks.hpp"
 
 namespace armaspec {
 
-// How far a panel's fit may be off.
+// The error that is allowed in a panel's interpolants.
 struct Allowance {
     static constexpr double ACCURACY = 1e-15;  // the relative error aimed at in an eigenvalue
     static constexpr double LOOSEST = 1e-13;   // as a share of the panel, however narrow that is
 
-    double slack;  // the level over the panel's width in levels
+    double slack;  // the shift over the panel's width in shifts
 
-    // The error in a level, as a share of the panel's width.
+    // The error in a shift, as a share of the panel's width.
     double share() const { return ACCURACY * slack; }
 };
 
 class FittedCount {
 public:
     // Returns the factor by which the worst series misses its tolerance: at most 1 for a good fit.
-    double fit(const Tracks& found, int64_t order, int degree, Allowance allowance) {
-        n = order, tracks = found.all, mixed = found.evanescent > 0, odd_lead = found.odd_lead;
+    double fit(const Tracks& found, int64_t rows, int degree, Allowance allowance) {
+        n = rows, tracks = found.all, mixed = found.evanescent > 0, odd_lead = found.odd_lead;
         choose_coordinate(found.evanescent);
         const int k = int(tracks.size());
         // An error of this size in K moves an eigenvalue of the slowest channel by its allowance.
@@ -45,14 +47,14 @@ public:
         return miss;
     }
 
-    int order() const { return scattering.k; }
+    int modes() const { return scattering.k; }
 
     // Theta / pi for the even parity, up to a constant.
     Lanes phase(Lanes x) const { return theta(x); }
 
     // False where the pivots may not give the count; see Scattering. `smooth`, if given,
     // gets each parity's value as a function that is smooth to the last digit.
-    bool read(Lanes x, Reading& reading, Lanes* smooth = nullptr) {
+    bool evaluate(Lanes x, Evaluation& evaluation, Lanes* smooth = nullptr) {
         const Basis basis(x, terms);
         assemble(basis);
         const Lanes even_theta = theta(basis);
@@ -64,8 +66,8 @@ public:
             const ComplexLanes value = within_range(scattering.count(own_theta, count));
             if (mixed && any(scattering.strays(channel.data()))) sound = false;
             if (any(scattering.is_in_cluster())) sound = false;
-            reading.count[parity] = count + base_count;
-            reading.value[parity] = flip(value.re, reading.count[parity]);
+            evaluation.count[parity] = count + base_count;
+            evaluation.value[parity] = flip(value.re, evaluation.count[parity]);
             if (smooth)
                 smooth[parity] =
                     flip(within_range(scattering.determinant(turn(-own_theta))).re, base_count);
@@ -73,7 +75,7 @@ public:
         return sound;
     }
 
-    // Reading::value for the parity given by `sign` in each lane.
+    // Evaluation::value for the parity given by `sign` in each lane.
     INLINE Lanes value(Lanes x, Lanes sign) {
         const Basis basis(x, terms);
         assemble(basis);

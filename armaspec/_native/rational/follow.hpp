@@ -1,11 +1,11 @@
-// Carries the modes from one level x0 to a near one x, in plain arithmetic.
+// Updates the modes (the roots of f = x) from one shift x0 to a near one x, in plain arithmetic.
 //
 // The modes t_j at x0 are the zeros of N - x0 D, in the letters of modes.hpp. Dividing N - x D by
 // prod (t - t_j) turns f(t) = x into
 //   sum_j w_j / (t - t_j) = 1,   w_j = r_j (x - x0) / lead,
 // with the residues r_j = D(t_j) / prod_{u != j} (t_j - t_u).
-// Nothing cancels in w, so the shift of each mode has the relative accuracy of a double. A small
-// shift therefore leaves the mode with more digits than a double holds.
+// Nothing cancels in w, so the move of each mode has the relative accuracy of a double. A small
+// move therefore leaves the mode with more digits than a double holds.
 #pragma once
 
 #include "symbol.hpp"
@@ -14,7 +14,7 @@ namespace armaspec {
 
 class Follower {
 public:
-    explicit Follower(const Symbol& symbol) : symbol(symbol), m(symbol.m), weights(m), shifts(m) {}
+    explicit Follower(const Symbol& symbol) : symbol(symbol), m(symbol.m), weights(m), moves(m) {}
 
     // `rise` is (x - x0) / lead, and `residues` are those of the first modes, where they are known.
     // Moves `t` and fills `gap`, the distance from each mode to its nearest neighbour. `unsettled`
@@ -26,18 +26,18 @@ public:
             weights[i] = rise * (i < int(residues.size()) ? residues[i] : residue(i, t));
         unsettled.clear();
         for (int i = 0; i < m; i++)
-            if (!find_shift(i, t, gap[i])) unsettled.push_back(i);
-        for (int i = 0; i < m; i++) t[i] = t[i] + shifts[i];
+            if (!find_move(i, t, gap[i])) unsettled.push_back(i);
+        for (int i = 0; i < m; i++) t[i] = t[i] + moves[i];
     }
 
 private:
-    // Shifts within this share of the gap lie in separate discs, so no two find the same zero.
-    static constexpr double LONGEST_SHIFT = 0.125;
+    // Moves within this share of the gap lie in separate discs, so no two find the same zero.
+    static constexpr double LONGEST_MOVE = 0.125;
     static constexpr int MOST_STEPS = 4;
 
     const Symbol& symbol;
     const int m;
-    std::vector<ComplexLanes> weights, shifts;
+    std::vector<ComplexLanes> weights, moves;
 
     ComplexLanes residue(int i, const std::vector<WideComplexLanes>& t) const {
         const WideComplexLanes point = t[i];
@@ -49,18 +49,18 @@ private:
         return poles.over(others);
     }
 
-    // Solves shift (1 - F(shift)) = w_i, where F sums the terms of the other modes. F is nearly a
-    // straight line across so short a shift, so each step solves the equation with F's tangent.
-    bool find_shift(int i, const std::vector<WideComplexLanes>& t, Lanes& gap) {
+    // Solves move (1 - F(move)) = w_i, where F sums the terms of the other modes. F is nearly a
+    // straight line across so short a move, so each step solves the equation with F's tangent.
+    bool find_move(int i, const std::vector<WideComplexLanes>& t, Lanes& gap) {
         const WideComplexLanes point = t[i];
-        ComplexLanes shift = weights[i];
+        ComplexLanes move = weights[i];
         Mask short_enough = ~Mask{};
         for (int step = 0; step < MOST_STEPS && all(short_enough); step++) {
             ComplexLanes rest = 1.0, slope = 0.0;  // 1 - F, and its derivative
             Lanes least = INF;
             for (int j = 0; j < m; j++) {
                 if (j == i) continue;
-                const ComplexLanes difference = rounded_sum<Lanes>(point, -t[j]) + shift;
+                const ComplexLanes difference = rounded_sum<Lanes>(point, -t[j]) + move;
                 const ComplexLanes reciprocal = inverse(difference);
                 least = min(least, norm(difference));
                 const ComplexLanes term = weights[j] * reciprocal;
@@ -69,22 +69,22 @@ private:
             }
             gap = sqrt(least);
             const Lanes room = min(gap, size(point));
-            ComplexLanes next = shift;
+            ComplexLanes next = move;
             for (int pass = 0; pass < 2; pass++) {
-                const ComplexLanes tangent = rest + slope * (next - shift);
+                const ComplexLanes tangent = rest + slope * (next - move);
                 next = next - (next * tangent - weights[i]) / (tangent + slope * next);
             }
-            // What the tangent leaves out, relative to the shift.
-            const Lanes change = size(next - shift) / room;
+            // What the tangent leaves out, relative to the move.
+            const Lanes change = size(next - move) / room;
             const Lanes error = change * change * max(size(slope) * room, size(next) / room);
-            short_enough = max(size(shift), size(next)) < room * LONGEST_SHIFT;
-            shift = next;
+            short_enough = max(size(move), size(next)) < room * LONGEST_MOVE;
+            move = next;
             if (all(short_enough & (error < EPS))) {
-                shifts[i] = shift;
+                moves[i] = move;
                 return true;
             }
         }
-        shifts[i] = select(short_enough, shift, ComplexLanes(0.0));
+        moves[i] = select(short_enough, move, ComplexLanes(0.0));
         return false;
     }
 };

@@ -1,4 +1,10 @@
-// The modes at a level x: the m solutions of f(t) = x, for one level in each lane.
+// Finds the modes at a shift x, for one shift in each lane.
+//
+// A mode is one of the m roots z of f(z) = x in the closed unit disc. Away from the ends of the
+// matrix, every solution of (T - x I) u = 0 is a combination of the sequences z^i and z^-i.
+//   channel           a root on the unit circle, whose sequence is a sinusoid
+//   evanescent mode   a root inside the circle, whose sequence decays
+//   active mode       a channel, or an evanescent mode for which z^n is not negligible
 //
 // With N = gain prod (t - zeros), D = prod (t - poles) and the Weierstrass corrections
 //   W_i = (N - x D)(t_i) / (lead * prod_{j != i} (t_i - t_j)),   lead = f(pi) - x,
@@ -37,32 +43,32 @@ public:
         start_cold();
     }
 
-    // seed: [m], the t at any level.
+    // seed: [m], the t at any shift.
     void start_from(int lane, const WideComplex* seed) {
         for (int i = 0; i < m; i++) set_lane(t[i], lane, seed[i]);
     }
 
-    // Any complex level: s is the root of -t with Re s >= 0, in no order.
-    void solve(WideComplexLanes level) {
-        settle(level, nullptr);
+    // Any complex shift: s is the root of -t with Re s >= 0, in no order.
+    void solve(WideComplexLanes shift) {
+        settle(shift, nullptr);
         move_all();
-        step<WideLanes>(level, false);  // to the last digit, since a_i + s_j may cancel
+        step<WideLanes>(shift, false);  // to the last digit, since a_i + s_j may cancel
         for (int i = 0; i < m; i++) s[i] = square_root(-t[i]);
         active = m;
     }
 
-    // Where the modes stand before a solve: settled at these levels.
+    // Where the modes stand before a solve: settled at these shifts.
     struct Origin {
-        WideLanes level;
+        WideLanes shift;
         std::vector<ComplexLanes> residues;  // see follow.hpp; those of the first few modes will do
-        bool polish;  // whether the errors of earlier shifts call for a step in wide arithmetic
+        bool polish;  // whether the errors of earlier moves call for a step in wide arithmetic
     };
 
-    // A real level. A channel is z = exp(i omega) where f rises and its conjugate where f falls.
+    // A real shift. A channel is z = exp(i omega) where f rises and its conjugate where f falls.
     // The order is: evanescent modes that reach across n rows, slowest decay first; channels by
     // frequency; the rest.
-    void solve_real(WideLanes level, int64_t n, const Origin* origin = nullptr) {
-        settle(level, origin);
+    void solve_real(WideLanes shift, int64_t n, const Origin* origin = nullptr) {
+        settle(shift, origin);
         for (int i = 0; i < m; i++) {
             // A mode that is not real has its conjugate for a neighbour, at twice this distance.
             Mask real = abs(t[i].im.hi) < gap[i] * 0.25;
@@ -112,24 +118,24 @@ private:
         std::iota(moving.begin(), moving.end(), 0);
     }
 
-    void settle(WideComplexLanes level, const Origin* origin) {
-        lead = WideComplexLanes(symbol.at_nyquist()) - level;
+    void settle(WideComplexLanes shift, const Origin* origin) {
+        lead = WideComplexLanes(symbol.at_nyquist()) - shift;
         if (origin)
-            follower.run(head(level - origin->level) / head(lead), origin->residues, t, gap,
+            follower.run(head(shift - origin->shift) / head(lead), origin->residues, t, gap,
                          moving);
         else
             move_all();
-        if (converge(level, !origin || origin->polish)) return;
+        if (converge(shift, !origin || origin->polish)) return;
         start_cold(), move_all();
-        if (!converge(level, true))
+        if (!converge(shift, true))
             throw Inaccurate("the zeros of C - x A(z)A(1/z) did not settle");
     }
 
     // Iterates on the moving modes. With `polish`, all the modes take part in the wide steps.
-    bool converge(const WideComplexLanes& level, bool polish) {
+    bool converge(const WideComplexLanes& shift, bool polish) {
         const auto sweeps = [&](auto precision, int most) {
             for (int sweep = 0; sweep < most && !moving.empty(); sweep++)
-                step<decltype(precision)>(level, sweep % 3 != 2);
+                step<decltype(precision)>(shift, sweep % 3 != 2);
         };
         order = moving;
         sweeps(Lanes(), MOST_PLAIN_SWEEPS);
@@ -143,10 +149,10 @@ private:
 
     // W_i, or zero where rounding hides it.
     template <class R>
-    ComplexLanes weierstrass(int i, const WideComplexLanes& level) const {
+    ComplexLanes weierstrass(int i, const WideComplexLanes& shift) const {
         const int n_zeros = int(symbol.zeros.size());
         const WideComplexLanes point = t[i];
-        Product<R> above{rounded<R>(WideComplexLanes(symbol.gain))}, below{rounded<R>(level)};
+        Product<R> above{rounded<R>(WideComplexLanes(symbol.gain))}, below{rounded<R>(shift)};
         Product<Lanes> others{head(lead)};
         if (m > 3) below.rescale(), others.rescale();
         for (int j = 0; j < m; j++) {
@@ -189,10 +195,10 @@ private:
 
     // Real or conjugate modes would stay so for ever, so `turning` turns the long moves aside.
     template <class R>
-    void step(const WideComplexLanes& level, bool turning) {
+    void step(const WideComplexLanes& shift, bool turning) {
         const ComplexLanes aside(0.96, 0.28);  // a turn by 16 degrees
         constexpr double KICK = 1e-9;          // of a mode: far above its rounding
-        for (int i : moving) correction[i] = weierstrass<R>(i, level);
+        for (int i : moving) correction[i] = weierstrass<R>(i, shift);
         find_pulls();
         Lanes longest = 0.0;
         for (int i : moving) {

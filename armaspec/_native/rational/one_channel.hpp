@@ -1,6 +1,7 @@
-// A panel with a single channel and nothing else. There K = exp(i pi phase), so the eigenvalues lie
-// at the whole phases, the even ones at the odd phases. An eigenvalue is then a smooth function of
-// its rank, and is interpolated directly.
+// Solves a panel on which f = x has a single channel (a root on the unit circle) and no other root
+// that matters. There K = exp(i pi phase), so the eigenvalues lie where the phase is a whole
+// number, and the even ones where that number is odd. An eigenvalue is then a smooth function of
+// its rank, and that function is interpolated directly.
 #pragma once
 
 #include "fitted_count.hpp"
@@ -32,17 +33,18 @@ public:
     }
 
     // Whether the fit has as many eigenvalues of each parity as the exact counts say.
-    bool agrees_with(const Cell& cell) const {
-        return total == cell.holds() && cell.holds(first_parity()) == std::ceil(total / 2);
+    bool agrees_with(const Interval& interval) const {
+        return total == interval.holds() && interval.holds(first_parity()) == std::ceil(total / 2);
     }
 
-    void write(const Cell& cell, WideReal edge, const Output& output) const {
-        const double middle = cell.at(0.5), radius = cell.width() / 2;
-        const int64_t base = int64_t(cell.low.rank()), from = max(base, output.first),
-                      to = min(int64_t(cell.high.rank()), output.last);
+    void write(const Interval& interval, WideReal edge, const Output& output) const {
+        const double middle = interval.at(0.5), radius = interval.width() / 2;
+        const int64_t base = int64_t(interval.low.rank()), from = max(base, output.first),
+                      to = min(int64_t(interval.high.rank()), output.last);
         for (int64_t rank = from; rank < to; rank += WIDTH) {
             const Lanes x = (lane_numbers() + (double(rank - base) + first) - centre) * (1 / half);
-            const Lanes v = min(max(madd(position(x), radius, middle), cell.low.v), cell.high.v);
+            const Lanes v =
+                min(max(madd(position(x), radius, middle), interval.low.v), interval.high.v);
             const Lanes eigenvalues = output.value(edge, v);
             double* place = output.values + (rank - output.first);
             if (rank + WIDTH <= to)

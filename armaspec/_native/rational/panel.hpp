@@ -1,8 +1,10 @@
-// A panel: a cell inside one zone, on which everything but the factors z^n varies slowly.
+// Solves a panel, which is an interval of shifts on which everything in the determinant varies
+// slowly, except for the factors z^n.
 //
-// The exact count is run at a few levels (tracks.hpp), and the eigenvalues are then sought on a
-// fit to it (fitted_count.hpp). With many channels even that is dear. The determinant itself is
-// then interpolated, a block of about a hundred eigenvalues at a time.
+// The exact count is evaluated at a few shifts (tracks.hpp), and the eigenvalues are then sought on
+// an interpolant (fitted_count.hpp). With many channels (roots of f = x on the unit circle) even
+// the interpolant is slow. The determinant itself is then interpolated, in blocks of about a
+// hundred eigenvalues.
 #pragma once
 
 #include "one_channel.hpp"
@@ -11,7 +13,7 @@ namespace armaspec {
 
 enum class Attempt {
     SOLVED,
-    NEAR_MISS,  // each half of the cell is likely to fit
+    NEAR_MISS,  // each half of the interval is likely to fit
     FAR_MISS,
 };
 
@@ -20,64 +22,64 @@ public:
     Panel(ExactCount& exact, const Output& output)
         : exact(exact), output(output), tracks(exact), search(*this, output) {}
 
-    // Writes the cell's eigenvalues, or says how far it was from that; the cell must then be done
-    // again. The lanes of `exact` hold starts for the modes.
-    Attempt attempt(const Cell& cell, WideReal cell_edge) {
-        anchor = cell_edge;
-        middle = cell.at(0.5), radius = cell.width() / 2;
-        const auto level = [&](double v) { return abs(anchor.hi + v * abs(v)); };
-        const double span = cell.width() * abs(cell.low.v + cell.high.v);
-        const double slack = min(level(cell.low.v), level(cell.high.v)) / span;
+    // Writes the interval's eigenvalues, or says how far it was from that; the interval must then
+    // be done again. The lanes of `exact` hold starts for the modes.
+    Attempt attempt(const Interval& interval, WideReal interval_edge) {
+        anchor = interval_edge;
+        middle = interval.at(0.5), radius = interval.width() / 2;
+        const auto shift = [&](double v) { return abs(anchor.hi + v * abs(v)); };
+        const double span = interval.width() * abs(interval.low.v + interval.high.v);
+        const double slack = min(shift(interval.low.v), shift(interval.high.v)) / span;
         const Allowance allowance{std::clamp(slack, 1.0, MOST_SLACK)};
         if (!tracks.find(anchor, middle, radius)) return Attempt::FAR_MISS;
 
         const bool single = tracks.all.size() == 1;
-        const double miss = single
-                                ? one_channel.fit(tracks.all[0], exact.n, cell.holds(), allowance)
-                                : fitted.fit(tracks, exact.n, exact.modes.m, allowance);
+        const double miss =
+            single ? one_channel.fit(tracks.all[0], exact.n, interval.holds(), allowance)
+                   : fitted.fit(tracks, exact.n, exact.modes.m, allowance);
         if (!(miss <= 1)) return miss < HALVING_GAIN ? Attempt::NEAR_MISS : Attempt::FAR_MISS;
         if (single) {
-            consistent = one_channel.agrees_with(cell);
-            if (consistent) one_channel.write(cell, anchor, output);
+            consistent = one_channel.agrees_with(interval);
+            if (consistent) one_channel.write(interval, anchor, output);
         } else {
             tolerance = max(EPS * abs(middle), EPS * allowance.slack * radius / 2);
-            search_fit(cell);
+            search_fit(interval);
         }
         return consistent ? Attempt::SOLVED : Attempt::NEAR_MISS;
     }
 
     // The Source interface of Search.
-    WideReal edge(const Cell&) const { return anchor; }
+    WideReal edge(const Interval&) const { return anchor; }
 
-    void contradicted(const Cell& cell, double value) {
-        if (abs(value) > CLEARLY_NONZERO && cell.width() > CLEARLY_WIDE * tolerance)
+    void contradicted(const Interval& interval, double value) {
+        if (abs(value) > CLEARLY_NONZERO && interval.width() > CLEARLY_WIDE * tolerance)
             consistent = false;
     }
 
-    INLINE bool plan(const Cell& cell, std::vector<double>& points) {
+    INLINE bool plan(const Interval& interval, std::vector<double>& points) {
         if (!consistent) return false;
-        if (cell.isolated()) return true;
-        if (cell.width() <= NARROWEST_CUT * tolerance) {
-            output.put_multiple(cell, anchor, cell.at(0.5));
+        if (interval.isolated()) return true;
+        if (interval.width() <= NARROWEST_CUT * tolerance) {
+            output.put_multiple(interval, anchor, interval.at(0.5));
         } else if (block.wanted) {
             for (double x : chebyshev<BLOCK_NODES>().nodes)
                 points.push_back(block.middle + block.radius * x);
         } else {
-            cut_evenly(cell, isolating_pieces(cell), points);
+            cut_evenly(interval, isolating_pieces(interval), points);
         }
         return false;
     }
 
-    void probe(const Cell* const*, Lanes v, Probe* probes) {
-        Reading reading;
+    void probe(const Interval* const*, Lanes v, Probe* probes) {
+        Evaluation evaluation;
         Lanes smooth[2] = {0.0, 0.0};
-        if (!fitted.read(across_panel(v), reading, block.wanted ? smooth : nullptr))
+        if (!fitted.evaluate(across_panel(v), evaluation, block.wanted ? smooth : nullptr))
             consistent = false;
-        for (int lane = 0; lane < WIDTH; lane++) probes[lane] = probe_of(reading, v, lane, -1);
+        for (int lane = 0; lane < WIDTH; lane++) probes[lane] = probe_of(evaluation, v, lane, -1);
         if (block.wanted) block.take(smooth);
     }
 
-    Lanes solve(const Cell*, Lanes sign, Lanes low, Lanes high, Lanes at_low, Lanes at_high) {
+    Lanes solve(const Interval*, Lanes sign, Lanes low, Lanes high, Lanes at_low, Lanes at_high) {
         const auto function = [&](Lanes v) { return fitted.value(across_panel(v), sign); };
         Lanes slope;
         if (block.ready) {
@@ -105,7 +107,7 @@ private:
     static constexpr int BLOCK_NODES = 128;
     static constexpr double BLOCK_HOLDS = 2 * 84 / PI;
     // Blocks pay from this many modes on, if the panel fills at least this share of one.
-    static constexpr int LEAST_BLOCK_ORDER = 6;
+    static constexpr int LEAST_BLOCK_MODES = 6;
     static constexpr double LEAST_FILLING = 0.5;
     // A block's noise is estimated generously, so an error of this many tolerances is accepted.
     static constexpr double NOISE_MARGIN = 8;
@@ -167,26 +169,26 @@ private:
         double steepest = 0;
         for (int lane = 0; lane < WIDTH; lane++) steepest = max(steepest, rises[lane]);
         const double blocks = steepest * WIDTH / BLOCK_HOLDS;
-        const bool pays = fitted.order() >= LEAST_BLOCK_ORDER && blocks >= LEAST_FILLING;
+        const bool pays = fitted.modes() >= LEAST_BLOCK_MODES && blocks >= LEAST_FILLING;
         return pays ? int(std::ceil(blocks)) : 0;
     }
 
-    void search_fit(const Cell& cell) {
+    void search_fit(const Interval& interval) {
         consistent = true, block.wanted = block.ready = false;
         Probe ends[WIDTH];
-        probe(nullptr, select(lane_numbers() == 0.0, cell.low.v, cell.high.v), ends);
-        // The exact counts at the ends are the judge of the fit.
+        probe(nullptr, select(lane_numbers() == 0.0, interval.low.v, interval.high.v), ends);
+        // The interpolant must reproduce the exact counts at the ends.
         for (int parity = 0; parity < 2; parity++)
-            if (ends[0].count[parity] != cell.low.count[parity] ||
-                ends[1].count[parity] != cell.high.count[parity])
+            if (ends[0].count[parity] != interval.low.count[parity] ||
+                ends[1].count[parity] != interval.high.count[parity])
                 consistent = false;
         const int blocks = count_blocks();
-        if (blocks == 0 && consistent) search.run({{ends[0], ends[1], cell.edge}});
-        Cell part{ends[0], ends[0], cell.edge};
+        if (blocks == 0 && consistent) search.run({{ends[0], ends[1], interval.edge}});
+        Interval part{ends[0], ends[0], interval.edge};
         for (int i = 1; i <= blocks && consistent; i++) {
             block.wanted = block.ready = false;
             part.low = part.high;
-            part.high = i < blocks ? probe_at(cell.at(double(i) / blocks)) : ends[1];
+            part.high = i < blocks ? probe_at(interval.at(double(i) / blocks)) : ends[1];
             if (min(part.holds(0), part.holds(1)) < 0) consistent = false;
             block.wanted = true, block.taken = 0;
             block.middle = part.at(0.5), block.radius = part.width() / 2;

@@ -1,6 +1,6 @@
-// The eigenvalues of a range of ranks: finds their zones, narrows them down, and hands each cell
-// to a panel where that pays. The rest is solved on the exact count, and so is everything when
-// eigenvectors are to follow, since they need the levels to more digits than a double holds.
+// Finds the eigenvalues of a range of ranks. The solver locates the zones that hold them, and cuts
+// each zone into intervals. An interval with many eigenvalues is solved by interpolation
+// (panel.hpp), and the others by a search on the exact count (search.hpp).
 #pragma once
 
 #include "panel.hpp"
@@ -15,7 +15,7 @@ public:
     RankSolver(const Symbol& symbol, int64_t n, const Output& output, StopFlag stop)
         : symbol(symbol),
           output(output),
-          exact(symbol, n, output.levels, stop),
+          exact(symbol, n, output.shifts, stop),
           panel(exact, output),
           edges(symbol.edges) {}
 
@@ -24,68 +24,70 @@ public:
         int64_t n = exact.n;
         Probe bottom{0, {0, 0}, {UNKNOWN, UNKNOWN}, -1};
         Probe top{0, {double(n - n / 2), double(n / 2)}, {UNKNOWN, UNKNOWN}, -1};
-        std::vector<Cell> cells;
-        locate(0, int(edges.size()), bottom, top, cells);
-        Search<RankSolver>(*this, output).run(cells);
+        std::vector<Interval> intervals;
+        locate(0, int(edges.size()), bottom, top, intervals);
+        Search<RankSolver>(*this, output).run(intervals);
     }
 
     // The Source interface of Search.
-    WideReal edge(const Cell& cell) const { return edges[cell.edge]; }
+    WideReal edge(const Interval& interval) const { return edges[interval.edge]; }
 
-    void contradicted(const Cell& cell, double value) const {
-        if (abs(value) > CLEARLY_NONZERO && cell.width() > CLEARLY_WIDE * tolerance(cell))
-            throw Inaccurate("the count of eigenvalues fell as the level rose");
+    void contradicted(const Interval& interval, double value) const {
+        if (abs(value) > CLEARLY_NONZERO && interval.width() > CLEARLY_WIDE * tolerance(interval))
+            throw Inaccurate("the count of eigenvalues fell as the shift rose");
     }
 
-    bool plan(const Cell& cell, std::vector<double>& points) {
-        if (cell.low.v <= 0 && cell.high.v >= 0) {
-            approach_edge(cell, points);
+    bool plan(const Interval& interval, std::vector<double>& points) {
+        if (interval.low.v <= 0 && interval.high.v >= 0) {
+            approach_edge(interval, points);
             return false;
         }
-        const double low = abs(level(cell, cell.low.v)), high = abs(level(cell, cell.high.v));
-        const double ratio = max(low, high) / min(low, high), holds = cell.holds();
-        if (ratio <= WIDEST_RATIO && cell.isolated()) return true;
-        if (cell.width() <= NARROWEST_CUT * tolerance(cell)) {
-            output.put_multiple(cell, edge(cell), cell.at(0.5));
+        const double low = abs(shift(interval, interval.low.v)),
+                     high = abs(shift(interval, interval.high.v));
+        const double ratio = max(low, high) / min(low, high), holds = interval.holds();
+        if (ratio <= WIDEST_RATIO && interval.isolated()) return true;
+        if (interval.width() <= NARROWEST_CUT * tolerance(interval)) {
+            output.put_multiple(interval, edge(interval), interval.at(0.5));
         } else if (ratio > WIDEST_RATIO) {
-            cut_geometrically(cell, ratio, points);
-        } else if (holds > MOST_UNWANTED_SHARE * output.wanted(cell) + MOST_UNWANTED) {
-            aim(cell, points);
+            cut_geometrically(interval, ratio, points);
+        } else if (holds > MOST_UNWANTED_SHARE * output.wanted(interval) + MOST_UNWANTED) {
+            aim(interval, points);
         } else if (holds > LARGEST_PANEL) {
-            cut_evenly(cell, int(holds / (PANEL_FILLING * LARGEST_PANEL)) + 1, points);
-        } else if (!output.levels && holds >= SMALLEST_PANEL &&
-                   cell.width() > NARROWEST_PANEL * tolerance(cell)) {
+            cut_evenly(interval, int(holds / (PANEL_FILLING * LARGEST_PANEL)) + 1, points);
+        } else if (!output.shifts && holds >= SMALLEST_PANEL &&
+                   interval.width() > NARROWEST_PANEL * tolerance(interval)) {
             for (int lane = 0; lane < WIDTH; lane++)
-                start(lane, cell, cell.at((lane + 0.5) / WIDTH));
-            const Attempt attempt = panel.attempt(cell, edge(cell));
+                start(lane, interval, interval.at((lane + 0.5) / WIDTH));
+            const Attempt attempt = panel.attempt(interval, edge(interval));
             if (attempt != Attempt::SOLVED)
-                cut_evenly(cell, attempt == Attempt::NEAR_MISS ? 2 : 3, points);
+                cut_evenly(interval, attempt == Attempt::NEAR_MISS ? 2 : 3, points);
         } else {
-            cut_evenly(cell, min(isolating_pieces(cell), MOST_PIECES), points);
+            cut_evenly(interval, min(isolating_pieces(interval), MOST_PIECES), points);
         }
         return false;
     }
 
-    void probe(const Cell* const* cells, Lanes v, Probe* probes) {
+    void probe(const Interval* const* intervals, Lanes v, Probe* probes) {
         WideLanes anchors;
         for (int lane = 0; lane < WIDTH; lane++) {
-            set_lane(anchors, lane, edge(*cells[lane]));
-            start(lane, *cells[lane], v[lane]);
+            set_lane(anchors, lane, edge(*intervals[lane]));
+            start(lane, *intervals[lane], v[lane]);
         }
-        read(anchors, v, probes);
+        evaluate(anchors, v, probes);
     }
 
-    Lanes solve(const Cell* cells, Lanes sign, Lanes low, Lanes high, Lanes at_low, Lanes at_high) {
+    Lanes solve(const Interval* intervals, Lanes sign, Lanes low, Lanes high, Lanes at_low,
+                Lanes at_high) {
         WideLanes anchors;
         for (int lane = 0; lane < WIDTH; lane++) {
-            set_lane(anchors, lane, edge(cells[lane]));
+            set_lane(anchors, lane, edge(intervals[lane]));
             const double secant_root = at_low[lane] / (at_low[lane] - at_high[lane]);
-            start(lane, cells[lane], cells[lane].at(secant_root));
+            start(lane, intervals[lane], intervals[lane].at(secant_root));
         }
         auto function = [&](Lanes v) {
             return exact.value(anchors + WideLanes::exact_product(v, abs(v)), sign);
         };
-        Lanes slope, tolerances = each_lane([&](int lane) { return tolerance(cells[lane]); });
+        Lanes slope, tolerances = each_lane([&](int lane) { return tolerance(intervals[lane]); });
         Lanes v = close_in(function, low, high, at_low, at_high, tolerances, slope);
         // The value's imaginary part is a sample of its rounding error.
         Lanes error = min(exact.residual / abs(slope), high - low) * abs(v);
@@ -95,18 +97,19 @@ public:
     }
 
 private:
-    // The levels of a cell stay within this factor, so that errors are relative to each of them.
-    // Cuts aim at a smaller factor, so that their pieces pass.
+    // The shifts of an interval stay within this factor, so that errors are relative to each of
+    // them. Cuts aim at a smaller factor, so that their pieces pass.
     static constexpr double WIDEST_RATIO = 8, AIMED_RATIO = 6;
-    // A cell is narrowed before it is solved if it holds more than this, beside the wanted ranks.
+    // An interval is narrowed before it is solved if it holds more than this, beside the wanted
+    // ranks.
     static constexpr double MOST_UNWANTED_SHARE = 1.25, MOST_UNWANTED = 16;
-    // In eigenvalues. A smaller panel does not repay its readings, and in a larger one the phases
-    // grow so large that their rounding shows. Cuts leave room for an uneven density.
+    // In eigenvalues. A smaller panel does not repay its evaluations, and in a larger one the
+    // phases grow so large that their rounding shows. Cuts leave room for an uneven density.
     static constexpr double SMALLEST_PANEL = 10, LARGEST_PANEL = 8192, PANEL_FILLING = 0.7;
     // In tolerances: the width below which rounding spoils a fit, and that above which it cannot
     // explain a count that falls.
     static constexpr double NARROWEST_PANEL = 1e6, CLEARLY_WIDE = 1e4;
-    static constexpr int MOST_PIECES = 1024;  // of one cell in one round; each keeps its modes
+    static constexpr int MOST_PIECES = 1024;  // of one interval in one round; each keeps its modes
     // The solver gives up on an eigenvalue whose rounding error may exceed this share of it, plus
     // so many times the `floor`.
     static constexpr double LARGEST_ERROR = 1e-11, LARGEST_FLOORS = 1e5;
@@ -124,32 +127,35 @@ private:
     // Near zero, an indefinite matrix has absolute accuracy only.
     const double floor = FLOOR_SHARE * max(min(-edges.front().hi, edges.back().hi), 0.0);
 
-    double level(const Cell& cell, double v) const { return edge(cell).hi + v * abs(v); }
+    double shift(const Interval& interval, double v) const {
+        return edge(interval).hi + v * abs(v);
+    }
 
-    // In v. A level needs to be right to an eighth of its last digit, unless eigenvectors follow.
+    // In v. A shift needs to be right to an eighth of its last digit, unless eigenvectors follow.
     // Even then v keeps ten digits, so that the order of two close eigenvalues is right. Below a
     // fiftieth of the symbol's resolution there is only rounding.
-    double tolerance(const Cell& cell) const {
-        double v = max(abs(cell.low.v), abs(cell.high.v)), anchor = abs(edge(cell).hi);
-        double for_value = output.levels ? 0 : min(EPS * anchor / (16 * v), 1e-10 * v);
+    double tolerance(const Interval& interval) const {
+        double v = max(abs(interval.low.v), abs(interval.high.v)), anchor = abs(edge(interval).hi);
+        double for_value = output.shifts ? 0 : min(EPS * anchor / (16 * v), 1e-10 * v);
         return max({EPS * v, for_value, symbol.resolution(anchor) / (100 * v)});
     }
 
     // Modes about to meet are a poor start, so the end nearer the edge serves only close to it.
-    void start(int lane, const Cell& cell, double v) {
+    void start(int lane, const Interval& interval, double v) {
         auto distance = [&](const Probe& end) {
             if (end.seed < 0) return INF;
             constexpr double ACROSS_THE_EDGE = 100;  // more than any distance on one side
             return abs(std::log(abs(end.v / v))) + (end.v * v < 0 ? ACROSS_THE_EDGE : 0);
         };
-        const Probe& end = distance(cell.low) < distance(cell.high) ? cell.low : cell.high;
+        const Probe& end =
+            distance(interval.low) < distance(interval.high) ? interval.low : interval.high;
         if (end.seed >= 0) exact.modes.start_from(lane, &seeds[size_t(end.seed) * symbol.m]);
     }
 
-    void read(WideLanes anchors, Lanes v, Probe* probes) {
-        Reading reading = exact.read(anchors + WideLanes::exact_product(v, abs(v)));
+    void evaluate(WideLanes anchors, Lanes v, Probe* probes) {
+        Evaluation evaluation = exact.evaluate(anchors + WideLanes::exact_product(v, abs(v)));
         for (int lane = 0; lane < WIDTH; lane++) {
-            probes[lane] = probe_of(reading, v, lane, int(seeds.size() / symbol.m));
+            probes[lane] = probe_of(evaluation, v, lane, int(seeds.size() / symbol.m));
             for (const auto& t : exact.modes.t) seeds.push_back(lane_of(t, lane));
         }
     }
@@ -159,7 +165,7 @@ private:
     // for f >= 0 and length < 1/2 every eigenvalue exceeds x/2.
     void drop_empty_zones() {
         if (edges.front().hi < 0) return;
-        // Only an edge this far below the next one, or below the top, is worth a reading.
+        // Only an edge this far below the next one, or below the top, is worth an evaluation.
         constexpr double BELOW_NEXT = 1e-12, BELOW_TOP = 1e-20;
         const size_t count = edges.size();
         for (size_t j = count - 2; j > 0 && j < count; j--) {
@@ -173,14 +179,14 @@ private:
         }
     }
 
-    // Each edge owns the levels up to the middles of its two zones. Edges [from, to) lie between
-    // the probes `low` and `high`; this adds the cells of those that hold wanted ranks.
-    void locate(int from, int to, Probe low, Probe high, std::vector<Cell>& cells) {
+    // Each edge owns the shifts up to the middles of its two zones. Edges [from, to) lie between
+    // the probes `low` and `high`; this adds the intervals of those that hold wanted ranks.
+    void locate(int from, int to, Probe low, Probe high, std::vector<Interval>& intervals) {
         auto zone = [&](int above) { return (edges[above] - edges[above - 1]).hi; };
         if (output.wanted({low, high, from}) <= 0) return;
         if (to - from == 1) {
             if (from > 0) low.v = -sqrt((1 - ZONE_SHARE) * zone(from));
-            cells.push_back({low, high, from});
+            intervals.push_back({low, high, from});
             return;
         }
         int stops = min(WIDTH, to - from - 1), above[WIDTH];
@@ -192,54 +198,57 @@ private:
             set_lane(v, lane, sqrt(ZONE_SHARE * zone(above[lane])));
         }
         Probe probes[WIDTH];
-        read(anchors, v, probes);
+        evaluate(anchors, v, probes);
         for (int i = 0; i < stops; i++) {
             for (int parity = 0; parity < 2; parity++)
                 if (probes[i].count[parity] < low.count[parity] ||
                     probes[i].count[parity] > high.count[parity])
-                    throw Inaccurate("the count of eigenvalues fell as the level rose");
-            locate(from, above[i], low, probes[i], cells);
+                    throw Inaccurate("the count of eigenvalues fell as the shift rose");
+            locate(from, above[i], low, probes[i], intervals);
             from = above[i], low = probes[i];
         }
-        locate(from, to, low, high, cells);
+        locate(from, to, low, high, intervals);
     }
 
-    // The determinant is singular at the edge itself: leave round it a cell that is likely empty.
-    void approach_edge(const Cell& cell, std::vector<double>& points) const {
-        const double closest = sqrt(max({symbol.resolution(edge(cell)), floor, LEAST_OFFSET}));
+    // The determinant is singular at the edge itself: leave round it an interval that is likely
+    // empty.
+    void approach_edge(const Interval& interval, std::vector<double>& points) const {
+        const double closest = sqrt(max({symbol.resolution(edge(interval)), floor, LEAST_OFFSET}));
         // The count is nearly linear in v, so this leaves room for under half an eigenvalue. Modes
-        // are a poor start for a level that is much nearer to the edge, hence the limit.
+        // are a poor start for a shift that is much nearer to the edge, hence the limit.
         constexpr double LEAST_SHRINK = 1e-4;
-        const double shrink = max((1 - OFF_CENTRE) / (2 * cell.holds() + 4), LEAST_SHRINK);
+        const double shrink = max((1 - OFF_CENTRE) / (2 * interval.holds() + 4), LEAST_SHRINK);
         size_t before = points.size();
-        if (cell.low.v < -2 * closest) points.push_back(min(cell.low.v * shrink, -closest));
-        if (cell.high.v > 2 * closest) points.push_back(max(cell.high.v * shrink, closest));
+        if (interval.low.v < -2 * closest) points.push_back(min(interval.low.v * shrink, -closest));
+        if (interval.high.v > 2 * closest) points.push_back(max(interval.high.v * shrink, closest));
         if (points.size() > before) return;
         if (closest * closest < UNDERFLOWING_OFFSET)
             throw Inaccurate("the smallest eigenvalues lie below the range of float64");
-        output.put_multiple(cell, edge(cell), (cell.high.v > 0 ? closest : -closest) / 2);
+        output.put_multiple(interval, edge(interval),
+                            (interval.high.v > 0 ? closest : -closest) / 2);
     }
 
-    void cut_geometrically(const Cell& cell, double ratio, std::vector<double>& points) const {
+    void cut_geometrically(const Interval& interval, double ratio,
+                           std::vector<double>& points) const {
         constexpr double MOST_CUTS = 7;  // the next round cuts only the pieces that are wanted
         const int pieces = int(min(std::log(ratio) / std::log(AIMED_RATIO), MOST_CUTS)) + 1;
-        const double low = level(cell, cell.low.v), high = level(cell, cell.high.v);
+        const double low = shift(interval, interval.low.v), high = shift(interval, interval.high.v);
         for (int i = 1; i < pieces; i++) {
-            double offset = low * std::pow(high / low, double(i) / pieces) - edge(cell).hi;
+            double offset = low * std::pow(high / low, double(i) / pieces) - edge(interval).hi;
             points.push_back(std::copysign(sqrt(abs(offset)), offset));
         }
     }
 
     // The count is nearly linear in v: cut just outside the wanted ranks, with margins of several
     // sizes that are no whole numbers, and in the middle in case it is not.
-    void aim(const Cell& cell, std::vector<double>& points) const {
-        const double holds = cell.holds(), base = cell.low.rank();
+    void aim(const Interval& interval, std::vector<double>& points) const {
+        const double holds = interval.holds(), base = interval.low.rank();
         size_t before = points.size();
-        points.push_back(cell.at(0.5 - OFF_CENTRE));
+        points.push_back(interval.at(0.5 - OFF_CENTRE));
         for (double margin : {2.1, 3.3 + sqrt(holds) / 2, 6.7 + holds / 32})
             for (double rank : {double(output.first) - margin, double(output.last) + margin})
                 if (rank > base && rank < base + holds)
-                    points.push_back(cell.at((rank - base) / holds));
+                    points.push_back(interval.at((rank - base) / holds));
         std::sort(points.begin() + before, points.end());
     }
 };
@@ -249,18 +258,18 @@ inline void solve_ranks(const Symbol& symbol, int64_t n, const Output& output,
     RankSolver(symbol, n, output, {stop}).run();
 }
 
-// levels: [total], inside the range of f. counts: [total, 2], even and odd.
-inline void count_levels(const Symbol& symbol, int64_t n, const WideReal* levels, int64_t total,
-                         int64_t* counts, const unsigned char* stop) {
+// shifts: [total], inside the range of f. counts: [total, 2], even and odd.
+inline void count_below(const Symbol& symbol, int64_t n, const WideReal* shifts, int64_t total,
+                        int64_t* counts, const unsigned char* stop) {
     ExactCount exact(symbol, n, false, {stop});
     for (int64_t first = 0; first < total; first += WIDTH) {
         WideLanes x;
         for (int lane = 0; lane < WIDTH; lane++)
-            set_lane(x, lane, levels[min(first + lane, total - 1)]);
-        Reading reading = exact.read(x);
+            set_lane(x, lane, shifts[min(first + lane, total - 1)]);
+        Evaluation evaluation = exact.evaluate(x);
         for (int lane = 0; lane < min<int64_t>(WIDTH, total - first); lane++)
             for (int parity = 0; parity < 2; parity++)
-                counts[2 * (first + lane) + parity] = int64_t(reading.count[parity][lane]);
+                counts[2 * (first + lane) + parity] = int64_t(evaluation.count[parity][lane]);
     }
 }
 

@@ -1,9 +1,12 @@
-// det(I +- K), whose zeros are the even (+) and odd (-) eigenvalues: Trench (1987), (23) and (24),
-// with the rows combined so that
+// Evaluates det(I + K) and det(I - K), whose zeros are the even and the odd eigenvalues. These are
+// the determinants (23) and (24) of Trench (1987), with the rows combined so that
 //   K[i, j] = rho_j / (s_i + s_j),
 //   rho_j = z_j^n * 2 s_j * prod_i (a_i - s_j)/(a_i + s_j) * prod_{u != j} (s_u + s_j)/(s_u - s_j).
+// The rows belong to the roots z of f = x: first the evanescent modes, which lie inside the unit
+// circle, and then the channels, which lie on it.
+//
 // With the phase Theta of count.hpp, det(I +- K) exp(-i Theta) is real, and the number of
-// eigenvalues of that parity below the level is (Theta - arg det(I +- K)) / pi.
+// eigenvalues of that parity below the shift x is (Theta - arg det(I +- K)) / pi.
 #pragma once
 
 #include "../arithmetic/elementary.hpp"
@@ -37,9 +40,9 @@ public:
     std::vector<Cx<R>> rho, pivots;
 
     // `separated`: the modes are far enough apart for the generators, as `Spacing` judges it.
-    void resize(int order, bool separated) {
-        k = order;
-        structured = separated && k >= LEAST_STRUCTURED_ORDER;
+    void resize(int rows, bool separated) {
+        k = rows;
+        structured = separated && k >= LEAST_STRUCTURED_SIZE;
         if (int(rho.size()) < k) rho.resize(k), pivots.resize(k);
         if (structured)
             by_generators.resize(k);
@@ -127,20 +130,21 @@ public:
         return found;
     }
 
-    // Then this is what to add to the count, from the eigenvalues of the evanescent block.
+    // Where a pivot strays, returns what to add to the count, from the eigenvalues of the
+    // evanescent block.
     double count_correction(const Mask* channel, int lane, double sign, StopFlag stop) const {
-        int order = 0;
-        while (order < k && !channel[order][lane]) order++;
+        int rows = 0;
+        while (rows < k && !channel[rows][lane]) rows++;
         std::vector<decltype(lane_of(rho[0], 0))> block;
         double difference = 0;
-        for (int i = 0; i < order; i++) {
+        for (int i = 0; i < rows; i++) {
             difference += argument(lane_of(head(pivots[i]), lane));
-            for (int j = 0; j < order; j++) {
+            for (int j = 0; j < rows; j++) {
                 auto entry = lane_of(rho[j] / rounded_sum<R>(modes[i], modes[j]), lane);
                 block.push_back(scaled(entry, sign) + double(i == j));
             }
         }
-        for (const auto& value : small_eigenvalues(block, order, stop))
+        for (const auto& value : small_eigenvalues(block, rows, stop))
             difference -= argument(head(value));
         return 2 * std::round(difference / (2 * PI));
     }

@@ -1,8 +1,9 @@
-// From counts to eigenvalues: cut the axis until a cell holds at most one eigenvalue of each
-// parity, then close in on each by Muller's method, a lane for each.
+// Turns counts into eigenvalues. The search cuts the real axis until each interval holds at most
+// one eigenvalue of each parity, and then finds each by Muller's method, one in each lane.
 //
-// A level is written x = edge + v |v|. The modes are analytic in v at an edge, and v tells
-// apart eigenvalues that differ from the edge by far less than one rounding error of x.
+// A shift is written x = edge + v |v|, where the edge is an extreme value of the symbol f. The
+// roots of f = x are analytic in v at an edge, and v tells apart eigenvalues that differ from the
+// edge by far less than one rounding error of x.
 #pragma once
 
 #include <vector>
@@ -14,19 +15,21 @@ namespace armaspec {
 
 // A count may contradict its neighbours only where rounding hides the sign of a value this small.
 constexpr double CLEARLY_NONZERO = 1e-5;
-// A cell that is at most this many tolerances wide holds one multiple eigenvalue.
+// An interval that is at most this many tolerances wide holds one multiple eigenvalue.
 constexpr double NARROWEST_CUT = 4;
 // Matrices of small whole numbers have eigenvalues at simple fractions of their zones, where a
-// reading has no sign. So every cut is moved off its simple fraction, by this share of a step.
+// evaluation has no sign. So every cut is moved off its simple fraction, by this share of a step.
 constexpr double OFF_CENTRE = 0.0137;
 
+// The counts and the determinants at one shift.
 struct Probe {
-    double v, count[2], value[2];  // as in Reading; value is UNKNOWN at the ends of the spectrum
-    int seed;                      // where the modes at this level are stored, or -1
+    double v, count[2], value[2];  // as in Evaluation; value is UNKNOWN at the ends of the spectrum
+    int seed;                      // where the modes at this shift are stored, or -1
     double rank() const { return count[0] + count[1]; }
 };
 
-struct Cell {
+// The shifts between two probes. `edge` is the index of the edge from which their v is measured.
+struct Interval {
     Probe low, high;
     int edge;
     double holds(int parity) const { return high.count[parity] - low.count[parity]; }
@@ -36,64 +39,69 @@ struct Cell {
     bool isolated() const { return holds(0) <= 1 && holds(1) <= 1; }
 };
 
-// The wanted ranks [first, last) and where they go. An eigenvalue is shift + scale * x.
+// The wanted ranks [first, last) and where they go. An eigenvalue is noise_variance + scale * x.
 struct Output {
     int64_t first, last;
-    double shift, scale;
+    double noise_variance, scale;
     double* values;         // [last - first]
     signed char* parities;  // [last - first]: 0 even, 1 odd
-    double* levels;         // null, or [last - first, 3]: the two parts of x, and x - edge
+    double* shifts;         // null, or [last - first, 3]: the two parts of x, and x - edge
 
-    double wanted(const Cell& cell) const {
-        return min(cell.high.rank(), double(last)) - max(cell.low.rank(), double(first));
+    double wanted(const Interval& interval) const {
+        return min(interval.high.rank(), double(last)) - max(interval.low.rank(), double(first));
     }
 
     template <class T>
     INLINE T value(WideReal edge, T v) const {
-        return (madd(v, abs(v), edge.lo) + edge.hi) * scale + shift;
+        return (madd(v, abs(v), edge.lo) + edge.hi) * scale + noise_variance;
     }
 
     INLINE void put(int64_t rank, WideReal edge, double v, int parity) const {
         if (rank < first || rank >= last) return;
         values[rank - first] = value(edge, v);
         parities[rank - first] = parity;
-        if (!levels) return;
-        WideReal level = edge + WideReal::exact_product(v, abs(v));
-        double* row = levels + 3 * (rank - first);
-        row[0] = level.hi, row[1] = level.lo, row[2] = v * abs(v);
+        if (!shifts) return;
+        WideReal shift = edge + WideReal::exact_product(v, abs(v));
+        double* row = shifts + 3 * (rank - first);
+        row[0] = shift.hi, row[1] = shift.lo, row[2] = v * abs(v);
     }
 
-    // A cell too narrow to cut: one multiple eigenvalue, its parities in turn.
-    void put_multiple(const Cell& cell, WideReal edge, double v) const {
-        int64_t base = int64_t(cell.low.rank()), pairs = int64_t(min(cell.holds(0), cell.holds(1)));
-        int majority = cell.holds(1) > cell.holds(0);
-        for (int64_t rank = max(base, first); rank < min(int64_t(cell.high.rank()), last); rank++)
+    // Writes an interval that is too narrow to cut as one multiple eigenvalue, with alternating
+    // parities.
+    void put_multiple(const Interval& interval, WideReal edge, double v) const {
+        int64_t base = int64_t(interval.low.rank()),
+                pairs = int64_t(min(interval.holds(0), interval.holds(1)));
+        int majority = interval.holds(1) > interval.holds(0);
+        for (int64_t rank = max(base, first); rank < min(int64_t(interval.high.rank()), last);
+             rank++)
             put(rank, edge, v, rank - base < 2 * pairs ? int(rank - base) & 1 : majority);
     }
 };
 
-// A `Source` has:
-//   plan(cell, points)          appends the cuts for a cell, ascending; true if the cell is
-//                               ready for close_in instead; neither if it has dealt with the cell
-//   probe(cells, v, probes)     reads WIDTH points
-//   solve(cells, ...)           runs close_in for WIDTH brackets
-//   contradicted(cell, value)   hears of a count that does not fit between its neighbours
-//   edge(cell)
+// A `Source` evaluates the determinant and decides where to cut. It has these members:
+//   plan(interval, points)          appends the cuts for an interval, ascending; true if the
+//   interval is
+//                               ready for close_in instead; neither if it has dealt with the
+//                               interval
+//   probe(intervals, v, probes)     evaluates at WIDTH points
+//   solve(intervals, ...)           runs close_in for WIDTH brackets
+//   contradicted(interval, value)   is told of a count that does not fit between its neighbours
+//   edge(interval)
 template <class Source>
 class Search {
 public:
     Search(Source& source, const Output& output) : source(source), output(output) {}
 
-    void run(std::vector<Cell> cells) {
-        while (!cells.empty()) {
+    void run(std::vector<Interval> intervals) {
+        while (!intervals.empty()) {
             points.clear(), owners.clear(), next.clear();
-            for (const Cell& cell : cells) {
-                if (output.wanted(cell) <= 0) continue;
-                if (source.plan(cell, points)) queue(cell);
-                owners.resize(points.size(), &cell);
+            for (const Interval& interval : intervals) {
+                if (output.wanted(interval) <= 0) continue;
+                if (source.plan(interval, points)) queue(interval);
+                owners.resize(points.size(), &interval);
             }
             cut();
-            cells.swap(next);
+            intervals.swap(next);
         }
         flush();
     }
@@ -102,10 +110,10 @@ private:
     Source& source;
     const Output& output;
     std::vector<double> points;
-    std::vector<const Cell*> owners;
-    std::vector<Cell> next;
-    // Brackets wait here until they fill the lanes. A cell's odd bracket follows its even one.
-    Cell waiting[WIDTH];
+    std::vector<const Interval*> owners;
+    std::vector<Interval> next;
+    // Brackets wait here until they fill the lanes. An interval's odd bracket follows its even one.
+    Interval waiting[WIDTH];
     int parities[WIDTH], n_waiting = 0;
     double even_root = 0;
 
@@ -115,7 +123,7 @@ private:
         points.resize(total + WIDTH, points.back());
         owners.resize(total + WIDTH, owners.back());
         Probe probes[WIDTH];
-        Cell rest;
+        Interval rest;
         for (size_t i = 0; i < total; i++) {
             if (i % WIDTH == 0) source.probe(&owners[i], Lanes::load(&points[i]), probes);
             if (i == 0 || owners[i] != owners[i - 1]) rest = *owners[i];
@@ -135,10 +143,10 @@ private:
         }
     }
 
-    INLINE void queue(const Cell& cell) {
+    INLINE void queue(const Interval& interval) {
         for (int parity = 0; parity < 2; parity++) {
-            if (cell.holds(parity) == 0) continue;
-            waiting[n_waiting] = cell;
+            if (interval.holds(parity) == 0) continue;
+            waiting[n_waiting] = interval;
             parities[n_waiting++] = parity;
             if (n_waiting == WIDTH) flush();
         }
@@ -155,37 +163,37 @@ private:
                          each_lane([&](int l) { return waiting[l].low.value[parities[l]]; }),
                          each_lane([&](int l) { return waiting[l].high.value[parities[l]]; }));
         for (int lane = 0; lane < n_waiting; lane++) {
-            const Cell& cell = waiting[lane];
-            int64_t rank = int64_t(cell.low.rank());
-            if (cell.holds() == 1) {
-                output.put(rank, source.edge(cell), roots[lane], parities[lane]);
+            const Interval& interval = waiting[lane];
+            int64_t rank = int64_t(interval.low.rank());
+            if (interval.holds() == 1) {
+                output.put(rank, source.edge(interval), roots[lane], parities[lane]);
             } else if (parities[lane] == 0) {
                 even_root = roots[lane];
             } else {
                 bool odd_first = roots[lane] < even_root;
-                output.put(rank + odd_first, source.edge(cell), even_root, 0);
-                output.put(rank + !odd_first, source.edge(cell), roots[lane], 1);
+                output.put(rank + odd_first, source.edge(interval), even_root, 0);
+                output.put(rank + !odd_first, source.edge(interval), roots[lane], 1);
             }
         }
         n_waiting = 0;
     }
 };
 
-inline void cut_evenly(const Cell& cell, int pieces, std::vector<double>& points) {
-    double step = cell.width() / pieces;
-    for (int i = 1; i < pieces; i++) points.push_back(cell.low.v + (i - OFF_CENTRE) * step);
+inline void cut_evenly(const Interval& interval, int pieces, std::vector<double>& points) {
+    double step = interval.width() / pieces;
+    for (int i = 1; i < pieces; i++) points.push_back(interval.low.v + (i - OFF_CENTRE) * step);
 }
 
 // A few more pieces than eigenvalues, so that one round of cuts isolates most of them.
-inline int isolating_pieces(const Cell& cell) {
+inline int isolating_pieces(const Interval& interval) {
     constexpr double PIECES_AN_EIGENVALUE = 1.1;
-    return max(2, int(PIECES_AN_EIGENVALUE * cell.holds()));
+    return max(2, int(PIECES_AN_EIGENVALUE * interval.holds()));
 }
 
-inline Probe probe_of(const Reading& reading, Lanes v, int lane, int seed) {
+inline Probe probe_of(const Evaluation& evaluation, Lanes v, int lane, int seed) {
     return {v[lane],
-            {reading.count[0][lane], reading.count[1][lane]},
-            {reading.value[0][lane], reading.value[1][lane]},
+            {evaluation.count[0][lane], evaluation.count[1][lane]},
+            {evaluation.value[0][lane], evaluation.value[1][lane]},
             seed};
 }
 

@@ -1,4 +1,5 @@
-// How close the active modes come to each other, which decides the arithmetic of a reading.
+// Measures how close the modes (the roots of f = x) come to each other. That decides whether the
+// determinant needs wide arithmetic, and which elimination it may use.
 #pragma once
 
 #include "modes.hpp"
@@ -47,15 +48,16 @@ struct Spacing {
             coincide |= nearest < size(s) * COINCIDENT;
         }
         coincident = any(coincide), many_tight = any(tight > max(2.0, modes.m * TIGHT_SHARE));
-        crowded = any(too_close) || (many_tight && modes.active > DEAR_ORDER);
+        crowded = any(too_close) || (many_tight && modes.active > LARGEST_BY_ENTRIES);
     }
 
 private:
     static constexpr double PARTNER = 3, TIGHT = 1, VERY_CLOSE = 0.03;  // of |n (1 - z_i z_j)|
     // At a long season the edges lie so close that this share of the modes is often near one.
     static constexpr double TIGHT_SHARE = 0.04;
-    // Above this order, plain work on the entries costs more than wide work on the generators.
-    static constexpr int DEAR_ORDER = 150;
+    // With more modes than this, plain work on the entries costs more than wide work on the
+    // generators.
+    static constexpr int LARGEST_BY_ENTRIES = 150;
     static constexpr double COINCIDENT = 1e-4;  // so the generators lose four digits at the most
     // |t_i - t_j| = |s_i - s_j| |s_i + s_j| is at most reach (2 |s| + reach) for a near mode. The
     // rest of this factor covers the rough measures of size that are used here.

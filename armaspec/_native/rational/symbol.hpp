@@ -1,12 +1,17 @@
-// The symbol f = C(z) / (A(z) A(1/z)) in factored form, and its edges: its values at its
-// maxima and minima. The levels between two neighbouring edges are a zone.
+// The symbol f = C(z) / (A(z) A(1/z)) of degree m, in factored form.
 //
-// Letters used by every kernel in this folder:
+// Every kernel in this folder works on T - x I, where T is the n x n Toeplitz matrix of f. They
+// share these words:
+//   shift   the number x
+//   edge    a value of f at one of its maxima or minima on the unit circle
+//   zone    the interval between two neighbouring edges
+//   wide    in double-double arithmetic, as opposed to plain float64
+// and these letters:
 //   s = (1 - z)/(1 + z)         maps the unit disc to Re s > 0
 //   t = -s^2 = tan^2(omega/2)   is the same at z and 1/z
 //   a_i                         the s of the reciprocal zeros of A, padded with 1 (z = 0) to m
 //   f(t) = gain * prod (t - zeros_j) / prod (t - poles_i),   poles_i = -a_i^2.
-// Both keep their relative accuracy at omega = 0 and pi, where unit roots lie.
+// Both s and t keep their relative accuracy at omega = 0 and pi, where unit roots lie.
 #pragma once
 
 #include <vector>
@@ -50,9 +55,9 @@ public:
             if (j < int(zeros.size())) result = result * (point - zeros[j]);
             result = result / (point - poles[j]);
             if (size(result) == 0) return 0.0;
-            int shift = std::ilogb(size(result));
-            result = scaled(result, std::ldexp(1.0, -shift));
-            exponent += shift;
+            int removed = std::ilogb(size(result));
+            result = scaled(result, std::ldexp(1.0, -removed));
+            exponent += removed;
         }
         return scaled(result.re, std::ldexp(1.0, exponent));
     }
@@ -78,10 +83,10 @@ public:
     std::vector<std::pair<double, double>> find_edges() {
         std::vector<std::pair<double, double>> extremes;
         edges.clear();
-        auto add = [&](double t, WideReal level) {
-            if (nonnegative && level.hi < 0) level = 0.0;
-            extremes.emplace_back(t, level.hi);
-            edges.push_back(level);
+        auto add = [&](double t, WideReal shift) {
+            if (nonnegative && shift.hi < 0) shift = 0.0;
+            extremes.emplace_back(t, shift.hi);
+            edges.push_back(shift);
         };
         add(0, value(0.0));
         add(INF, at_nyquist());
@@ -94,8 +99,8 @@ public:
         return extremes;
     }
 
-    // Levels closer than this to `level` cannot be told from it in wide arithmetic.
-    double resolution(WideReal level) const { return FACTOR_ERROR * (m + 4) * abs(level.hi); }
+    // Shifts closer than this to `shift` cannot be told from it in wide arithmetic.
+    double resolution(WideReal shift) const { return FACTOR_ERROR * (m + 4) * abs(shift.hi); }
 
 private:
     static constexpr double SAME = 1e-29;  // relatively: two zeros that differ only by rounding

@@ -1,4 +1,6 @@
-// The modes across a panel: found exactly at NODES levels, and matched from node to node.
+// Follows the modes (the roots of f = x) across a panel. They are found exactly at the NODES
+// Chebyshev points and matched from each point to the next. One mode at all the points is a track.
+// A channel is a mode on the unit circle, and an evanescent mode lies inside it.
 #pragma once
 
 #include "chebyshev.hpp"
@@ -45,7 +47,7 @@ public:
 
     explicit Tracks(ExactCount& exact) : exact(exact), m(exact.modes.m), samples(NODES * m) {}
 
-    // For the levels edge + v |v| with v within `radius` of `middle`. False where the determinant
+    // For the shifts edge + v |v| with v within `radius` of `middle`. False where the determinant
     // needs wide arithmetic, which a panel does not have, or where the modes cannot be matched.
     bool find(WideReal edge, double middle, double radius) {
         separated = true;
@@ -69,14 +71,14 @@ private:
         const auto node_of = [&](int lane) { return lane * ROUNDS + round; };
         const Lanes x = each_lane([&](int lane) { return chebyshev().nodes[node_of(lane)]; });
         const WideLanes v = WideLanes::exact_product(x, radius) + middle;
-        const WideLanes level = scaled(v * v, Lanes(middle < 0 ? -1.0 : 1.0)) + WideLanes(edge);
+        const WideLanes shift = scaled(v * v, Lanes(middle < 0 ? -1.0 : 1.0)) + WideLanes(edge);
         Lanes fraction[2];
-        const Reading reading = exact.read(level, fraction);
+        const Evaluation evaluation = exact.evaluate(shift, fraction);
         if (exact.spacing.crowded) return false;
         separated = separated && exact.spacing.is_separated<Lanes>() && !exact.went_wide;
         odd_lead = std::round(2 * (exact.theta[1] - exact.theta[0])[0]) / 2;
         for (int lane = 0; lane < WIDTH; lane++) {
-            counts[node_of(lane)] = reading.count[0][lane];
+            counts[node_of(lane)] = evaluation.count[0][lane];
             fractions[node_of(lane)] = fraction[0][lane];
         }
         for (int j = 0; j < m; j++) {

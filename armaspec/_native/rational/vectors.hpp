@@ -74,12 +74,12 @@ private:
 
 // out: [2 * multiplicity, ceil(n/2)], the real and imaginary parts of the leading halves of
 // unnormalised complex eigenvectors.
-inline void eigenvector_halves(const Symbol& symbol, int64_t n, WideReal level, int parity,
+inline void eigenvector_halves(const Symbol& symbol, int64_t n, WideReal shift, int parity,
                                int multiplicity, double* out, const unsigned char* stop) {
     const int m = symbol.m;
     const double sign = 1 - 2 * parity;
     Modes modes(symbol);
-    modes.solve_real(level, n);
+    modes.solve_real(shift, n);
     const int k = modes.active;
     if (multiplicity > k) throw Inaccurate("eigenvalues are too close to tell their vectors apart");
 

@@ -1,6 +1,8 @@
-// The products over all the modes and all the poles that a reading needs, in one pass:
-//   rho_j / z_j^n = 2 s_j prod_i (a_i - s_j)/(a_i + s_j) prod_{u != j} (s_u + s_j)/(s_u - s_j),
-// and the slow part of the phase Theta of count.hpp, which is the argument of the same sums.
+// Forms the products over all the modes (the roots of f = x) and all the poles, in one pass. They
+// are
+//   rho_j / z_j^n = 2 s_j prod_i (a_i - s_j)/(a_i + s_j) prod_{u != j} (s_u + s_j)/(s_u - s_j)
+// and the terms of the phase Theta (count.hpp) that do not grow with n. A channel is a mode on the
+// unit circle.
 #pragma once
 
 #include "../arithmetic/modulus.hpp"
@@ -23,9 +25,9 @@ struct Winding {
     }
     // Returns the exponent of 2 that was taken out.
     INLINE Lanes rescale() {
-        const Lanes shift = exponent_of(size(value));
-        value = scaled(value, power_of_two(-shift));
-        return shift;
+        const Lanes removed = exponent_of(size(value));
+        value = scaled(value, power_of_two(-removed));
+        return removed;
     }
     // In units of pi.
     Lanes angle() const {

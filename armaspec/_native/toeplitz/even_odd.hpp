@@ -75,7 +75,7 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
     auto leading = [](V value) { return ComplexLanes(head(value)); };
     std::vector<Planes<V>> planes(vector ? 6 : 4, Planes<V>(n));
     // Since b is a reversed, the first half of each holds all there is, and only that is kept up
-    // unless a system is being solved. b is flush right, so that its shift is free.
+    // unless a system is being solved. b is flush right, so that moving it on by one entry is free.
     const auto a = planes[0].view(), b = planes[1].view(), later = planes[2].view(),
                reversed = planes[3].view();
     const auto rhs = planes[vector ? 4 : 0].view(), solution = planes.back().view();

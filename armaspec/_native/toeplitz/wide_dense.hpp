@@ -36,7 +36,7 @@ struct OffsetSum {
 // A symmetric matrix that keeps each row up to the end of the lanes that hold its diagonal.
 class LowerRows {
 public:
-    explicit LowerRows(int order) : data(start(order), 0.0) {}
+    explicit LowerRows(int rows) : data(start(rows), 0.0) {}
     WideLanes* operator[](int i) { return &data[start(i)]; }
 
 private:
@@ -48,20 +48,20 @@ private:
 // block. That is put off until the pass which multiplies the block by the next reflection's u.
 class Reduction {
 public:
-    const int order;
+    const int rows;
 
     // lags: [n], of a matrix of norm at most 1.
     Reduction(const WideReal* lags, int n, int parity)
-        : order(parity ? n / 2 : n - n / 2),
-          block(order),
-          u(order / WIDTH + 1, 0.0),
+        : rows(parity ? n / 2 : n - n / 2),
+          block(rows),
+          u(rows / WIDTH + 1, 0.0),
           v(u),
           w(u),
           product(u.size()),
           along_rows(u.size()) {
         const WideReal root_half = square_root(WideReal(0.5));
-        for (int i = 0; i < order; i++) {
-            for (int j = 0; j < min(order, (i / WIDTH + 1) * WIDTH); j++) {
+        for (int i = 0; i < rows; i++) {
+            for (int j = 0; j < min(rows, (i / WIDTH + 1) * WIDTH); j++) {
                 WideReal entry = lags[abs(i - j)] + scaled(lags[n - 1 - i - j], 1.0 - 2 * parity);
                 for (int index : {i, j})
                     if (2 * index == n - 1) entry = entry * root_half;
@@ -122,9 +122,9 @@ private:
         WideReal shrink = 0.0;
         if (squared_length.hi > SAFELY_SMALL * SAFELY_SMALL) {
             const WideReal corner = get(u.data(), last - 1);
-            const WideReal shift = scaled(square_root(squared_length), corner.hi < 0 ? -1.0 : 1.0);
-            set(u.data(), last - 1, corner + shift);
-            shrink = WideReal(1.0) / square_root(squared_length + shift * corner);
+            const WideReal length = scaled(square_root(squared_length), corner.hi < 0 ? -1.0 : 1.0);
+            set(u.data(), last - 1, corner + length);
+            shrink = WideReal(1.0) / square_root(squared_length + length * corner);
         }
         for (int j = 0; j <= last / WIDTH; j++) u[j] = u[j] * WideLanes(shrink);
     }
@@ -160,29 +160,29 @@ private:
     }
 };
 
-// form: [h, 2] for the block's order h, a row from each Reduction::step.
+// form: [h, 2] for the block's size h, a row from each Reduction::step.
 inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* form,
                            const unsigned char* stop) {
     Reduction reduction(lags, n, parity);
-    for (int last = reduction.order - 1; last >= 0; last--) {
+    for (int last = reduction.rows - 1; last >= 0; last--) {
         StopFlag{stop}.check();
         reduction.step(last, form + 2 * last);
     }
 }
 
-// values: [order], ascending and each within `error` of an eigenvalue of `form`. Refines them to
+// values: [rows], ascending and each within `error` of an eigenvalue of `form`. Refines them to
 // the last bit, or to the `floor`: by one Newton step where they are well apart, else by bisection.
-inline void refine_values(const WideReal* form, int order, double* values, double error,
+inline void refine_values(const WideReal* form, int rows, double* values, double error,
                           double floor, const unsigned char* stop) {
     // The slopes are summed in double. If they cancel by no more than the first, a step has a
     // relative error within the second.
-    constexpr double MOST_CANCELLING = 1e4, STEP_ERROR = 1e-10;
+    constexpr double MOST_CANINTERVALING = 1e4, STEP_ERROR = 1e-10;
     // The count below x, and p/p' there, from the pivots of the shifted form.
     auto sturm = [&](Lanes x, Lanes& step) {
         WideLanes pivot = 1.0;
         Lanes below = 0.0, total = 0.0, largest = 0.0;
         Lanes slope = 0.0;  // a pivot's logarithmic derivative
-        for (int i = 0; i < order; i++) {
+        for (int i = 0; i < rows; i++) {
             WideLanes quotient = WideLanes(form[2 * i + 1]) / pivot;
             pivot = WideLanes(form[2 * i]) - WideLanes(x) - quotient;
             pivot = select(abs(pivot.hi) < SAFELY_SMALL, WideLanes(SAFELY_SMALL), pivot);
@@ -190,30 +190,30 @@ inline void refine_values(const WideReal* form, int order, double* values, doubl
             slope = (quotient.hi * slope - 1.0) / pivot.hi;
             total = total + slope, largest = max(largest, abs(slope));
         }
-        step = select(largest < abs(total) * MOST_CANCELLING, 1.0 / total, INF);
+        step = select(largest < abs(total) * MOST_CANINTERVALING, 1.0 / total, INF);
         return below;
     };
-    const std::vector<double> given(values, values + order);
-    for (int first = 0; first < order; first += WIDTH) {
+    const std::vector<double> given(values, values + rows);
+    for (int first = 0; first < rows; first += WIDTH) {
         StopFlag{stop}.check();
-        const Lanes rank = min(lane_numbers() + first, order - 1.0);
+        const Lanes rank = min(lane_numbers() + first, rows - 1.0);
         auto near = [&](int offset, double beyond) {
             return each_lane([&](int lane) {
                 int index = int(rank[lane]) + offset;
-                return index >= 0 && index < order ? given[index] : beyond;
+                return index >= 0 && index < rows ? given[index] : beyond;
             });
         };
         Lanes x = near(0, 0), gap = min(near(1, INF) - x, x - near(-1, -INF)), step;
         sturm(x, step);
         // The step errs by its square times the sum of 1 / distance over the other eigenvalues.
-        Lanes doubt = step * step * double(order) / gap + abs(step) * STEP_ERROR;
+        Lanes doubt = step * step * double(rows) / gap + abs(step) * STEP_ERROR;
         if (all((gap > 4 * error) & (abs(step) < error) & (doubt < abs(x) * (EPS / 4)))) {
             x = x - step;
         } else {
             for (double half = error / 2; any(max(abs(x) * (EPS / 4), floor) < half); half /= 2)
                 x = x + select(sturm(x, step) > rank, Lanes(-half), Lanes(half));
         }
-        for (int lane = 0; lane < min(WIDTH, order - first); lane++) values[first + lane] = x[lane];
+        for (int lane = 0; lane < min(WIDTH, rows - first); lane++) values[first + lane] = x[lane];
     }
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._errors import warn
-from ..._limits import MAX_DENSE_ORDER
+from ..._limits import MAX_DENSE_SIZE
 from ..arrays import Array
 from ..fallback import Fallback
 from ..interface import Request, Solver
@@ -69,7 +69,7 @@ def _symmetric(band: Band, symbol: RationalSymbol, request: Request) -> Iterator
     elif symbol.stationary:
         yield DefiniteInverseSolver(symbol_solver(symbol, n, request), symbol.variance > 0)
     # With zeros of A on or inside the circle there is no exact count.
-    elif n > (_DENSE_DETERMINANT if determinant else MAX_DENSE_ORDER):
+    elif n > (_DENSE_DETERMINANT if determinant else MAX_DENSE_SIZE):
         yield _general(band, request)
         return
     else:

@@ -6,7 +6,7 @@ from ..._errors import AccuracyError
 from ..arrays import EPS, Array, Complexes, Integers, Reals
 from ..interface import Origin, Request, Solver, Spectrum
 from ..logarithms import UNKNOWN, agree, allowed_error, complex_log, repeat_log
-from ..parity import factor_orders
+from ..parity import factor_degrees
 
 _TINY = 1e-290  # a smaller x has no reciprocal to work with, and counts as zero
 _OWN_DIGITS = 1e11  # a value is inverted only if it is this many times its error
@@ -49,7 +49,7 @@ class InverseSolver(Solver):
         levels = 1 / x[~zero]
         logs = self._inner.log_factors(np.r_[levels, levels * (1 + EPS), 0])
         here, beside = np.split(logs[:-1], 2)
-        orders = factor_orders(self.n, logs.shape[1])
+        orders = factor_degrees(self.n, logs.shape[1])
         result = np.tile(-logs[-1], (len(x), 1))
         steady = agree(here, beside, allowed_error(self.n))
         powers = repeat_log(complex_log(-x[~zero])[:, None], orders)

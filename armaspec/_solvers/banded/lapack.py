@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._limits import check_dense_order
+from ..._limits import check_dense_size
 from .. import costs, threads
 from ..arrays import Array, Complexes
 from ..interface import Origin, Request, Solver, Spectrum
@@ -17,7 +17,7 @@ class LapackSolver(Solver):
     has_parities = False
 
     def __init__(self, n: int, matrix: Callable[[], Array], hermitian: bool) -> None:
-        check_dense_order(n, "Use method='auto'.")
+        check_dense_size(n, "Use method='auto'.")
         self.n, self._matrix, self._hermitian = n, matrix, hermitian
 
     def seconds(self, request: Request) -> float:

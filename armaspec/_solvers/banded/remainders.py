@@ -23,7 +23,7 @@ from ..decimals import Element, Number, determinant, precision
 from ..interface import Origin, Request, Solver, Spectrum
 from ..logarithms import UNKNOWN, complex_log, repeat_log
 from ..modular import Residue
-from ..parity import EVEN, ODD, factor_orders, parity_order
+from ..parity import EVEN, ODD, factor_degrees, parity_size
 from .matrix import Band
 
 _LONGEST = 20.0  # seconds, by costs.py, for one determinant; a dearer one is declined
@@ -140,7 +140,7 @@ def _by_parity(band: Band, level: Element) -> list[Element]:
     for parity in (EVEN, ODD):
         weights: list[Element] = [type(level).of(w) for w in _SOLUTIONS[band.n % 2][parity]]
         count = r + len(a) - 1
-        u = ring.chebyshev(parity_order(band.n, parity) - len(a) - 1, count + 2)
+        u = ring.chebyshev(parity_size(band.n, parity) - len(a) - 1, count + 2)
         solutions = [ring.combined(weights, u[i : i + 3]) for i in range(count)]
         rows = [ring.combined(a[::-1], solutions[i : i + len(a)]) for i in range(r)]
         factors.append(determinant(rows))
@@ -178,7 +178,7 @@ class RemainderSolver(Solver):
         if not self._inverted:
             return np.array([self._at(level) for level in x])
         # det(M^-1 - x I) = (-x)^n det(M - I/x) / det M
-        orders = factor_orders(self.n, 1 + self.has_parities)
+        orders = factor_degrees(self.n, 1 + self.has_parities)
         rows = [
             repeat_log(complex_log(-level), orders) + self._at(level, reciprocal=True)
             if level
@@ -245,7 +245,7 @@ class RemainderSolver(Solver):
         if band.class_h:
             first = _power(Number.of(band.upper[0]), band.s)
             first *= _power(Number.of(band.lower[0]), 0 if self.has_parities else band.r)
-        orders = factor_orders(self.n, len(factors))
+        orders = factor_degrees(self.n, len(factors))
         return np.array(
             [
                 (factor * _power(lead, int(order)) * first.reciprocal()).log()

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..._errors import AccuracyError
-from ..._limits import check_quadratic_order
+from ..._limits import check_quadratic_size
 from ..._native import kernels
 from .. import costs, threads
 from ..arrays import EPS, Array, Complexes, Integers, Reals, unit_of
@@ -80,7 +80,7 @@ class AberthSolver(Solver):
 
     @cached_property
     def _unit_values(self) -> Complexes:
-        check_quadratic_order(self.n, "Only charpoly has a cost that does not depend on n.")
+        check_quadratic_size(self.n, "Only charpoly has a cost that does not depend on n.")
         # Round a defective eigenvalue the points move by chance, so other starts may do better.
         retries = _RETRIES if costs.band_spectrum(self._width, self.n) < _RETRY_SECONDS else 0
         for seed in range(retries):

@@ -5,26 +5,26 @@ from functools import partial
 
 import numpy as np
 
-from ..._limits import MAX_DENSE_ORDER
+from ..._limits import MAX_DENSE_SIZE
 from .. import costs
 from ..constant import ConstantSolver
 from ..fallback import Fallback
 from ..interface import Request, Solver
 from ..interleaved import InterleavedSymmetric, for_one_block
 from ..toeplitz.dense import LapackSplit, WellConditionedSplit
-from ..toeplitz.wide_dense import MAX_WIDE_ORDER, WideSplit
+from ..toeplitz.wide_dense import MAX_WIDE_SIZE, WideSplit
 from .solver import CountSolver
 from .symbol import RationalSymbol
 
-_MAX_FALLBACK_ORDER = 2000  # up to here a dense solve in double-double takes under a second
+_MAX_FALLBACK_SIZE = 2000  # up to here a dense solve in double-double takes under a second
 _AS_QUICK_AS_LAPACK = 400  # up to this order the dense solve in double-double is no slower
 _LAPACK_HANDICAP = 2  # LAPACK has fewer digits, so it must be this many times quicker
 
 # LAPACK errs at the low end by up to about max(8, n / 50) rounding errors of the diagonal. It stays
 # within 1e-12 of each value if the diagonal is at most `_LAPACK_SPREAD` times the symbol's least
-# value, or less in proportion above `_LAPACK_ORDER`, and the condition number is at most
+# value, or less in proportion above `_LAPACK_SIZE`, and the condition number is at most
 # `_LAPACK_CONDITION`. This is measured, not proved: see benchmarks/accuracy.py.
-_LAPACK_SPREAD, _LAPACK_ORDER, _LAPACK_CONDITION = 150, 800, 2e4
+_LAPACK_SPREAD, _LAPACK_SIZE, _LAPACK_CONDITION = 150, 800, 2e4
 
 
 def symbol_solver(symbol: RationalSymbol, n: int, request: Request) -> Solver:
@@ -68,12 +68,12 @@ def _stationary(symbol: RationalSymbol, n: int, request: Request) -> Iterator[So
     short = n <= symbol.degree
     by_cost = request.method == "auto" and request.goal in ("values", "vectors")
 
-    if by_cost and n <= MAX_DENSE_ORDER and (request.goal == "vectors" or n > _AS_QUICK_AS_LAPACK):
+    if by_cost and n <= MAX_DENSE_SIZE and (request.goal == "vectors" or n > _AS_QUICK_AS_LAPACK):
         lapack = WellConditionedSplit.toeplitz(n, symbol.lags, "")
         quicker = short or _LAPACK_HANDICAP * lapack.seconds(request) < count.seconds(request)
         if quicker and _lapack_is_accurate(symbol, n):
             yield lapack
-    if n > MAX_WIDE_ORDER:
+    if n > MAX_WIDE_SIZE:
         yield count
         return
     wide = WideSplit(n, lambda: symbol.wide_lags(n), request.workers, low >= 0 and high > 0)
@@ -82,7 +82,7 @@ def _stationary(symbol: RationalSymbol, n: int, request: Request) -> Iterator[So
         yield count
     else:
         yield count
-        if n <= _MAX_FALLBACK_ORDER or request.resolved:
+        if n <= _MAX_FALLBACK_SIZE or request.resolved:
             yield wide
 
 
@@ -100,13 +100,13 @@ def _formal(symbol: RationalSymbol, n: int, request: Request) -> Iterator[Solver
             "method='dense'."
         )
     yield _lapack(symbol, n)
-    if n <= MAX_WIDE_ORDER:
+    if n <= MAX_WIDE_SIZE:
         yield wide()
 
 
 def _lapack_is_accurate(symbol: RationalSymbol, n: int) -> bool:
     low, high = symbol.bounds()
-    allowed = _LAPACK_SPREAD * min(1, _LAPACK_ORDER / n) * low
+    allowed = _LAPACK_SPREAD * min(1, _LAPACK_SIZE / n) * low
     return 0 < high <= _LAPACK_CONDITION * low and (high <= allowed or symbol.variance <= allowed)
 
 

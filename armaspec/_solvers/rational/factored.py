@@ -14,12 +14,12 @@ from .numerator import Numerator
 
 _LARGEST_EXPONENT = 900  # of 2, in the scale: it leaves float64 room for the spread of a spectrum
 _FLAT = 1e-17  # a symbol that varies by less than this share rounds to a constant
-_SOUND_ZERO = 1e-24  # an error in a zero that is harmless at any order
+_SOUND_ZERO = 1e-24  # an error in a zero that is harmless at any size
 _LARGEST_EFFECT = 1e-10  # the relative error in an eigenvalue that the zeros' errors may cause
 
 
 class Factored:
-    """The symbol is shift + scale * (the kernel's symbol), with `scale` a power of two.
+    """The symbol is noise_variance + scale * (the kernel's symbol), with `scale` a power of two.
 
     `factor` multiplies the integer polynomials of the numerator and of A. `alphas` are the
     reciprocals of the zeros of A, and `betas` those of B or C.
@@ -31,7 +31,7 @@ class Factored:
         a: Exact,
         factor: Fraction,
         alphas: Zeros,
-        shift: float,
+        noise_variance: float,
         stationary: bool,
     ) -> None:
         polynomial, at_nyquist, value = _without_zeros_at_nyquist(numerator)
@@ -43,7 +43,11 @@ class Factored:
                 "limits of float64. Rescale the series."
             )
         gain /= Fraction(2) ** exponent
-        self.shift, self.scale, self._stationary = shift, 2.0**exponent, stationary
+        self.noise_variance, self.scale, self._stationary = (
+            noise_variance,
+            2.0**exponent,
+            stationary,
+        )
         self.alphas = alphas if value else polynomials.zeros([1])
         self.betas = polynomials.zeros(polynomial[::-1])
         self._gain = polynomials.two_floats(gain.numerator, gain.denominator)
@@ -56,33 +60,37 @@ class Factored:
     def bounds(self) -> tuple[float, float]:
         """The least and greatest values on the unit circle, for a stationary symbol."""
         edges = self.kernel.edges
-        return self.shift + self.scale * edges[0][0], self.shift + self.scale * edges[-1][0]
+        return self.noise_variance + self.scale * edges[0][
+            0
+        ], self.noise_variance + self.scale * edges[-1][0]
 
     def turning_points(self) -> tuple[Reals, Reals]:
         """The frequencies in [0, 1/2], ascending, where the symbol turns, and its values there."""
         t, values = np.array(sorted(self.kernel.extremes)).T
-        return np.arctan(np.sqrt(t)) / np.pi, self.shift + self.scale * values
+        return np.arctan(np.sqrt(t)) / np.pi, self.noise_variance + self.scale * values
 
     def values(self, frequencies: Reals) -> Reals:
-        """At frequencies in cycles a sample, with relative accuracy next to 0 and 1/2 too."""
+        """The symbol at frequencies in cycles a sample, accurate next to 0 and 1/2 too."""
         folded = abs(frequencies - np.rint(frequencies))
         squares = np.tan(np.pi * np.minimum(folded, 0.5 - folded)) ** 2
         with np.errstate(divide="ignore"):
             t = np.where(folded > 0.25, 1 / squares, squares)
-        return self.shift + self.scale * self.kernel.values(t)
+        return self.noise_variance + self.scale * self.kernel.values(t)
 
     def constant(self) -> float | None:
         """The symbol's value, if rounding cannot tell it from a constant."""
         if self.kernel.degree == 0:
-            return self.shift + self.scale * self._gain[0]
+            return self.noise_variance + self.scale * self._gain[0]
         if self._stationary:
             (low, low_rest), (high, high_rest) = self.kernel.edges[0], self.kernel.edges[-1]
-            if (high - low) + (high_rest - low_rest) <= _FLAT * abs(high + self.shift / self.scale):
-                return self.shift + self.scale * high
+            if (high - low) + (high_rest - low_rest) <= _FLAT * abs(
+                high + self.noise_variance / self.scale
+            ):
+                return self.noise_variance + self.scale * high
         return None
 
     def check_zeros(self, n: int) -> None:
-        """Raises unless the zeros are known well enough for a matrix of order n."""
+        """Raises unless the zeros are known well enough for an n x n matrix."""
         for found in (self.alphas, self.betas):
             if found.errors.max(initial=0) < _SOUND_ZERO:
                 continue

@@ -41,9 +41,9 @@ def leading_terms(c: Exact, a: Exact, factor: Fraction, count: int) -> list[tupl
             # The product bounds the equations' condition number; it is squared for safety.
             sizes = [abs(predictor[-1]) for predictor, _ in predictors[1:]]
             growth = math.prod((1 + size) / abs(1 - size) for size in sizes) * len(a)
-            cancelling = max(map(abs, inverse)) * sum(abs(value) for _, value in taps)
+            canintervaling = max(map(abs, inverse)) * sum(abs(value) for _, value in taps)
             stable = bool(unmoved) and all(size < 1 for size in sizes)
-            spare = stable and Decimal(growth**2 * cancelling).scaleb(10 - digits) <= tolerance
+            spare = stable and Decimal(growth**2 * canintervaling).scaleb(10 - digits) <= tolerance
             if spare or (
                 previous
                 and all(abs(x - y) <= tolerance for x, y in zip(terms, previous, strict=True))
@@ -61,11 +61,11 @@ def _split(value: Decimal) -> tuple[float, float]:
     return high, float(value - Decimal(high))
 
 
-def continue_terms(a: Reals, known: Reals, shift: float, parts: Reals) -> None:
+def continue_terms(a: Reals, known: Reals, noise_variance: float, parts: Reals) -> None:
     """Fills the zeroed `parts` [1 or 2, n] with the high, and perhaps the low, parts of the series.
 
-    `known` [k, 2] are its leading terms, after which the recurrence of A holds. The `shift` is
-    added to the first.
+    `known` [k, 2] are its leading terms, after which the recurrence of A holds. The noise
+    variance is added to the first.
     """
     planes, n = parts.shape
     if n > len(known):
@@ -79,7 +79,7 @@ def continue_terms(a: Reals, known: Reals, shift: float, parts: Reals) -> None:
             f"The entries overflow float64 at lag {np.isfinite(parts[0]).argmin():,}. "
             "Use a smaller n, or rescale the generator."
         )
-    diagonal = Fraction(known[0, 0]) + Fraction(known[0, 1]) + Fraction(shift)
+    diagonal = Fraction(known[0, 0]) + Fraction(known[0, 1]) + Fraction(noise_variance)
     parts[:, 0] = two_floats(diagonal.numerator, diagonal.denominator)[:planes]
 
 
@@ -91,7 +91,7 @@ def short_predictor(a: Exact, order: int) -> tuple[list[float], float]:
 
 
 def _predictors(a: Sequence[int | Decimal], digits: int) -> list[tuple[list[Decimal], Decimal]]:
-    """Those of every order from 0 up with their variances, by Levinson's recursion downwards.
+    """The predictors of every order with their variances, by Levinson's recursion downwards.
 
     There are none if a reflection coefficient has size 1, as that of an unstable A may.
     """

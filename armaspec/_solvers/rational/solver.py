@@ -9,7 +9,7 @@ from .. import costs, threads
 from ..arrays import Array, Complexes, Integers, Reals
 from ..interface import Origin, Request, Solver, Spectrum
 from .determinant import log_factors
-from .readings import FAR_BELOW, Readings
+from .evaluator import FAR_BELOW, Evaluator
 from .secular import whole_spectrum
 from .symbol import RationalSymbol
 from .vectors import eigenvectors
@@ -33,9 +33,9 @@ class CountSolver(Solver):
         self.n, self._symbol, self._workers = n, symbol, workers
 
     @cached_property
-    def _readings(self) -> Readings:
+    def _evaluator(self) -> Evaluator:
         self._symbol.factored.check_zeros(self.n)
-        return Readings(self._symbol, self.n, self._workers)
+        return Evaluator(self._symbol, self.n, self._workers)
 
     @property
     def origin(self) -> Origin:
@@ -60,15 +60,15 @@ class CountSolver(Solver):
 
     def _by_secular_equation(self) -> Spectrum | None:
         """The whole spectrum, or None where the search by rank is quicker or has more digits."""
-        n, degree = self.n, self._readings.kernel.degree
+        n, degree = self.n, self._evaluator.kernel.degree
         if costs.whole_by_secular_equation(degree, n) >= costs.by_rank(degree, n, n):
             return None
         try:
-            spectrum, errors = whole_spectrum(self._readings, self._workers)
+            spectrum, errors = whole_spectrum(self._evaluator, self._workers)
         except AccuracyError:
             return None
-        offsets, errors = (self._readings.scale * each for each in (spectrum.values, errors))
-        values = self._symbol.shift + offsets
+        offsets, errors = (self._evaluator.scale * each for each in (spectrum.values, errors))
+        values = self._symbol.noise_variance + offsets
         runs = _doubtful_runs(values, errors)
         again = sum(costs.by_rank(degree, n, end - start) for start, end in runs)
         if again >= costs.by_rank(degree, n, n):
@@ -81,15 +81,15 @@ class CountSolver(Solver):
 
     def _by_rank(self, first: int, last: int, vectors: bool = False) -> Spectrum:
         count, symbol = last - first, self._symbol
-        kernel, scale = self._readings.kernel, self._readings.scale
+        kernel, scale = self._evaluator.kernel, self._evaluator.scale
         values, parities = np.empty(count), np.empty(count, np.int8)
-        levels = np.empty((count, 3)) if vectors else None
+        shifts = np.empty((count, 3)) if vectors else None
 
         def task(start: int, end: int, stop: bytearray) -> None:
             part = slice(start, end)
             kernel.solve(
-                self.n, first + start, symbol.shift, scale, values[part], parities[part],
-                None if levels is None else levels[part], stop,
+                self.n, first + start, symbol.noise_variance, scale, values[part], parities[part],
+                None if shifts is None else shifts[part], stop,
             )  # fmt: skip
 
         degree = kernel.degree
@@ -97,7 +97,7 @@ class CountSolver(Solver):
         overhead = costs.by_rank(degree, self.n, 1)
         bounds = threads.shared_bounds(count, seconds, overhead)
         if len(bounds) > 2 and not vectors and count * degree > _ZONES_WORTH_SEAMS * self.n:
-            bounds = _snapped(bounds, self._readings.ranks_between_edges() - first)
+            bounds = _snapped(bounds, self._evaluator.ranks_between_edges() - first)
         threads.run(task, bounds, seconds, self._workers, "eigenvalues")
         for seam in bounds[1:-1]:
             # Two parts may order a multiple eigenvalue's parities differently: redo it as one.
@@ -106,9 +106,9 @@ class CountSolver(Solver):
                 threads.run(task, [start, end], overhead, 1, "eigenvalues")
             window = values[max(start - 1, 0) : end + 1]
             np.maximum.accumulate(window, out=window)
-        if levels is None:
+        if shifts is None:
             return Spectrum(values, parities)
-        columns = eigenvectors(symbol, self.n, values, parities, levels, self._workers)
+        columns = eigenvectors(symbol, self.n, values, parities, shifts, self._workers)
         return Spectrum(values, parities, columns)
 
     def _check_trace(self, values: Reals) -> None:
@@ -125,10 +125,10 @@ class CountSolver(Solver):
         x = np.clip(x, low - abs(low) - abs(high), high + abs(low) + abs(high))
         if low >= 0 and (x < FAR_BELOW * high).any():
             x = np.where(x < self.solve(0, 1).values[0] / 2, low - high, x)
-        return np.asarray(self._readings.counts(self._readings.levels(x)).sum(axis=1))
+        return np.asarray(self._evaluator.counts(self._evaluator.shifts(x)).sum(axis=1))
 
     def log_factors(self, x: Array) -> Complexes:
-        return log_factors(self._readings, x)
+        return log_factors(self._evaluator, x)
 
 
 def _doubtful_runs(values: Reals, errors: Reals) -> list[tuple[int, int]]:
@@ -149,7 +149,7 @@ def _doubtful_runs(values: Reals, errors: Reals) -> list[tuple[int, int]]:
 def _snapped(bounds: list[int], natural: Integers) -> list[int]:
     """Each inner bound moves to the nearest natural seam, if that is within half a part.
 
-    A search cuts its cells at those seams anyway, and any other seam costs it several panels.
+    A search cuts its intervals at those seams anyway, and any other seam costs it several panels.
     """
     inner = np.array(bounds[1:-1])
     nearest = natural[abs(natural - inner[:, None]).argmin(axis=1)]

@@ -1,4 +1,4 @@
-"""A symbol shift + C(z)/(A(z)A(1/z)), held exactly."""
+"""The symbol C(z)/(A(z)A(1/z)) plus a noise variance, held exactly."""
 
 import math
 from fractions import Fraction
@@ -24,8 +24,8 @@ _MOST_LAGS = 2 * 10**7
 
 
 class RationalSymbol:
-    def __init__(self, numerator: Numerator, a: Reals, shift: float = 0.0) -> None:
-        self.numerator, self.a, self.shift = numerator, a, shift
+    def __init__(self, numerator: Numerator, a: Reals, noise_variance: float = 0.0) -> None:
+        self.numerator, self.a, self.noise_variance = numerator, a, noise_variance
         self._a_terms, unit = polynomials.from_floats(a)
         self._factor = numerator.factor / unit**2
         self.degree = max(len(a), len(numerator.terms)) - 1
@@ -35,7 +35,7 @@ class RationalSymbol:
     @cached_property
     def _decimated(self) -> "RationalSymbol":
         numerator = self.numerator._replace(terms=self.numerator.terms[:: self.stride])
-        return RationalSymbol(numerator, np.array(self.a[:: self.stride]), self.shift)
+        return RationalSymbol(numerator, np.array(self.a[:: self.stride]), self.noise_variance)
 
     @property
     def base(self) -> "RationalSymbol":
@@ -64,7 +64,7 @@ class RationalSymbol:
     @property
     def is_arma(self) -> bool:
         """Whether its form alone shows every one of its matrices to be positive definite."""
-        return self.numerator.squared and self.shift >= 0 and self.stationary
+        return self.numerator.squared and self.noise_variance >= 0 and self.stationary
 
     def has_series(self) -> bool:
         """Whether A(z) and A(1/z) share no zero, which Trench (1987), (5), needs."""
@@ -73,17 +73,24 @@ class RationalSymbol:
 
     @cached_property
     def factored(self) -> Factored:
-        """That of the `base`."""
+        """The factored form of `base`."""
         if self.stride > 1:
             return self.base.factored
         return Factored(
-            self.numerator, self._a_terms, self._factor, self.alphas, self.shift, self.stationary
+            self.numerator,
+            self._a_terms,
+            self._factor,
+            self.alphas,
+            self.noise_variance,
+            self.stationary,
         )
 
     def whole_numerator(self) -> Numerator:
-        """C with the shift included."""
+        """The numerator C with the noise variance included."""
         return (
-            self.numerator.plus_filtered_noise(self.shift, self.a) if self.shift else self.numerator
+            self.numerator.plus_filtered_noise(self.noise_variance, self.a)
+            if self.noise_variance
+            else self.numerator
         )
 
     def bounds(self) -> tuple[float, float]:
@@ -99,7 +106,9 @@ class RationalSymbol:
             sum(v * v for v in terms) for terms in (self.numerator.terms, self._a_terms)
         )
         floor = _ROUNDED_UNIT_ROOT * float(self._factor * Fraction(above, below))
-        return (0.0 if self.numerator.squared and not self.shift and low < floor else low), high
+        return (
+            0.0 if self.numerator.squared and not self.noise_variance and low < floor else low
+        ), high
 
     def turning_points(self) -> tuple[Reals, Reals]:
         """The frequencies in [0, 1/2], ascending, where the symbol turns, and its values there."""
@@ -116,15 +125,15 @@ class RationalSymbol:
         return np.concatenate(frequencies), np.concatenate(heights)
 
     def values(self, frequencies: Reals) -> Reals:
-        """On the unit circle, at frequencies in cycles a sample."""
+        """The symbol on the unit circle, at frequencies in cycles a sample."""
         return self.factored.values((frequencies - np.rint(frequencies)) * self.stride)
 
     @property
     def variance(self) -> float:
-        return float(self.base._leading[0, 0]) + self.shift
+        return float(self.base._leading[0, 0]) + self.noise_variance
 
     def sum_of_entries(self, n: int) -> float:
-        """Of the matrix of order n, for a stationary symbol."""
+        """The sum of all entries of the n x n matrix, for a stationary symbol."""
         slowest = abs(self.base.alphas.values).max(initial=0) ** (1 / self.stride)
         steps = _DECAY / -math.log(slowest) if 0 < slowest < 1 else math.inf if slowest else 0
         count = int(min(n, steps + self.degree + 1))
@@ -142,7 +151,7 @@ class RationalSymbol:
 
     @cached_property
     def _leading(self) -> Reals:
-        """The lags up to the degree, after which the recurrence holds, without the shift."""
+        """The lags up to the degree, without the noise variance. Later lags follow from A."""
         return np.array(
             series.leading_terms(self.numerator.c(), self._a_terms, self._factor, self.degree + 1)
         )
@@ -159,5 +168,5 @@ class RationalSymbol:
         if self.stride > 1:
             parts[:, :: self.stride] = self.base._lag_parts(-(-n // self.stride), planes)
             return parts
-        series.continue_terms(self.a, self._leading[:n], self.shift, parts)
+        series.continue_terms(self.a, self._leading[:n], self.noise_variance, parts)
         return parts

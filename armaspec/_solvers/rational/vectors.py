@@ -7,13 +7,13 @@ from scipy import linalg
 from ..._errors import AccuracyError
 from .. import costs, threads
 from ..arrays import Reals
-from ..parity import EVEN, ODD, fold, parity_order, unfold
+from ..parity import EVEN, ODD, fold, parity_size, unfold
 from ..toeplitz.products import toeplitz_product
 from .symbol import RationalSymbol
 
 _RESIDUAL = 1e-10  # of the norm: a tenth of what the manual promises
-# A level is known to the first share of its distance from its edge, plus the second of itself.
-_OFFSET_ERROR, _LEVEL_ERROR = 1e-13, 1e-28
+# A shift is known to the first share of its distance from its edge, plus the second of itself.
+_OFFSET_ERROR, _SHIFT_ERROR = 1e-13, 1e-28
 _ORTHONORMAL = 2e-14  # the rounding error of the columns' inner products
 
 
@@ -22,15 +22,15 @@ def eigenvectors(
     n: int,
     values: Reals,
     parities: NDArray[np.int8],
-    levels: Reals,
+    shifts: Reals,
     workers: int | None,
 ) -> Reals:
-    """[n, k] for the `levels` [k, 3] that the kernel returned beside the values."""
+    """[n, k] for the `shifts` [k, 3] that the kernel returned beside the values."""
     vectors = np.empty((n, len(values)), order="F")
     for parity in (EVEN, ODD):
         mine = parities == parity
         if mine.any():
-            basis = _orthonormal(_closed_forms(symbol, n, parity, levels[mine], workers))
+            basis = _orthonormal(_closed_forms(symbol, n, parity, shifts[mine], workers))
             for coordinates, column in zip(basis.T, np.flatnonzero(mine), strict=True):
                 vectors[:, column] = unfold(coordinates[:, None], n, parity)[:, 0]
     # One random combination shows a bad column at the cost of one product.
@@ -50,20 +50,20 @@ def _too_close() -> AccuracyError:
 
 
 def _closed_forms(
-    symbol: RationalSymbol, n: int, parity: int, levels: Reals, workers: int | None
+    symbol: RationalSymbol, n: int, parity: int, shifts: Reals, workers: int | None
 ) -> Reals:
     """Unit columns in the basis of one parity. Values equal to rounding share one null space."""
     kernel = symbol.factored.kernel
-    gaps = np.diff(levels[:, 0]) + np.diff(levels[:, 1])
-    apart = gaps > _OFFSET_ERROR * abs(levels[1:, 2]) + _LEVEL_ERROR * abs(levels[1:, 0])
-    starts = [0, *(np.flatnonzero(apart) + 1), len(levels)]
-    coordinates = np.empty((parity_order(n, parity), len(levels)), order="F")
+    gaps = np.diff(shifts[:, 0]) + np.diff(shifts[:, 1])
+    apart = gaps > _OFFSET_ERROR * abs(shifts[1:, 2]) + _SHIFT_ERROR * abs(shifts[1:, 0])
+    starts = [0, *(np.flatnonzero(apart) + 1), len(shifts)]
+    coordinates = np.empty((parity_size(n, parity), len(shifts)), order="F")
 
     def task(first: int, last: int, stop: bytearray) -> None:
         for cluster in range(first, last):
             start, end = starts[cluster], starts[cluster + 1]
             parts = np.empty((2 * (end - start), n - n // 2))
-            kernel.eigenvector_halves(n, (levels[start, 0], levels[start, 1]), parity, parts, stop)
+            kernel.eigenvector_halves(n, (shifts[start, 0], shifts[start, 1]), parity, parts, stop)
             # The real and imaginary parts span the eigenspace twice over.
             parts = fold(parts.T, n, parity)
             sizes = abs(parts).max(axis=0)

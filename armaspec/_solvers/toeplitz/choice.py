@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._limits import MAX_DEGREE, MAX_DENSE_ORDER
+from ..._limits import MAX_DEGREE, MAX_DENSE_SIZE
 from ..arrays import Reals
 from ..constant import ConstantSolver
 from ..fallback import Fallback
@@ -15,7 +15,7 @@ from ..rational.numerator import Numerator
 from ..rational.symbol import RationalSymbol
 from .dense import LapackSplit
 from .even_odd import EvenOddSolver
-from .wide_dense import MAX_WIDE_ORDER, SequenceSplit
+from .wide_dense import MAX_WIDE_SIZE, SequenceSplit
 
 # Up to this degree the exact count is set up in well under a second. Above it, the count is
 # kept for what the other solvers cannot resolve.
@@ -27,7 +27,7 @@ _REMEDY = "Ask for a few eigenvalues with subset_by_index, or fit an ARMA model.
 
 def sequence_solver(lags: Reals, request: Request) -> Solver:
     def is_singular() -> bool:
-        return len(lags) <= MAX_DENSE_ORDER and toeplitz_is_singular(lags)
+        return len(lags) <= MAX_DENSE_SIZE and toeplitz_is_singular(lags)
 
     return Fallback(_solvers(lags, request), request, is_singular)
 
@@ -61,9 +61,9 @@ def _solvers(lags: Reals, request: Request) -> Iterator[Solver]:
 
     if symbol and symbol.degree <= _QUICK_DEGREE:
         yield symbol_solver(symbol, n, request)
-        if n > MAX_DENSE_ORDER:
+        if n > MAX_DENSE_SIZE:
             return
-    if n > MAX_DENSE_ORDER and request.wanted <= _LARGEST_SHARE * n:
+    if n > MAX_DENSE_SIZE and request.wanted <= _LARGEST_SHARE * n:
         yield EvenOddSolver(lags)
     else:
         lapack = LapackSplit.toeplitz(n, lambda _: lags, _REMEDY)
@@ -72,9 +72,9 @@ def _solvers(lags: Reals, request: Request) -> Iterator[Solver]:
         if not finds_values or recursion.seconds(request) < lapack.seconds(request):
             yield recursion
         # A count must not include an eigenvalue that it hits exactly, which takes more digits.
-        if request.goal != "count" or n > MAX_WIDE_ORDER:
+        if request.goal != "count" or n > MAX_WIDE_SIZE:
             yield lapack
-    if n <= MAX_WIDE_ORDER:
+    if n <= MAX_WIDE_SIZE:
         yield SequenceSplit(lags, request.workers)
     if symbol and symbol.degree > _QUICK_DEGREE:
         yield symbol_solver(symbol, n, request)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..._errors import AccuracyError
-from ..._limits import check_dense_order
+from ..._limits import check_dense_size
 from .. import costs, threads
 from ..arrays import EPS, Array, Complexes, Integers, Reals
 from ..interface import Origin, Request, Solver, Spectrum
 from ..logarithms import log_products
-from ..parity import EVEN, ODD, parity_order, unfold
+from ..parity import EVEN, ODD, parity_size, unfold
 
 LAPACK_ERROR = 8 * EPS  # of the norm; larger errors than this are rare
 
@@ -30,7 +30,7 @@ class LapackSplit(Solver):
     origin = Origin("LAPACK", "norm")
 
     def __init__(self, n: int, leading_rows: Callable[[], Reals], remedy: str) -> None:
-        check_dense_order(n, remedy)
+        check_dense_size(n, remedy)
         self.n = n
         self._leading_rows = leading_rows
         self._values: list[Reals] | None = None
@@ -43,13 +43,13 @@ class LapackSplit(Solver):
         return costs.lapack_split(self.n, request.goal == "vectors")
 
     def _block(self, rows: Reals, parity: int) -> Reals:
-        order = parity_order(self.n, parity)
-        left, right = rows[:order, :order], rows[:order, ::-1][:, :order]
+        size = parity_size(self.n, parity)
+        left, right = rows[:size, :size], rows[:size, ::-1][:, :size]
         block = left - right if parity else left + right
         if self.n % 2 and parity == EVEN:
             block[-1] *= np.sqrt(0.5)
             block[:, -1] *= np.sqrt(0.5)
-            block[-1, -1] = rows[-1, order - 1]
+            block[-1, -1] = rows[-1, size - 1]
         if not np.isfinite(block).all():
             raise AccuracyError("The entries overflow float64. Rescale the matrix.")
         return block

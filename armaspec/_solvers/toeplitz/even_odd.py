@@ -2,7 +2,7 @@
 
 Each pass of the Kostić-Voss recurrences takes O(n^2) time. A pass is made in float64 and, if a
 nearly singular leading block leaves it in doubt, again in double-double; if that is in doubt too,
-the level is moved or the solver declines.
+the shift is moved or the solver declines.
 """
 
 import contextlib
@@ -15,23 +15,23 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from ..._errors import AccuracyError
-from ..._limits import check_quadratic_order
+from ..._limits import check_quadratic_size
 from ..._native import kernels
 from .. import costs, threads
 from ..arrays import EPS, Array, Complexes, Integers, Reals, unit_of
 from ..interface import Origin, Request, Solver, Spectrum
 from ..logarithms import UNKNOWN
-from ..parity import factor_orders, fold, parity_order, unfold
+from ..parity import factor_degrees, fold, parity_size, unfold
 from .products import toeplitz_product
 
 _TRUSTED = 1e3  # a quotient this many times its rounding error has the right sign,
 _PRECISE = 1e11  # and this many times, the digits that a determinant needs
 _RESIDUAL = 2e-14  # of the norm: the largest residual of a vector, and so error of its value
-_HAIR = 1e-17  # of the norm: below a level's rounding, and far above that of double-double
-# Whether in double-double, and how far below the level, relatively: first by less than its
+_NUDGE = 1e-17  # of the norm: below a shift's rounding, and far above that of double-double
+# Whether in double-double, and how far below the shift, relatively: first by less than its
 # rounding, and then by as much as this solver's error.
 _COUNT_ATTEMPTS = (False, 0), (True, 1e-22), (True, 1e-14)
-_CLUSTER = 1e-9  # of the norm: in a narrower cell, leading blocks are nearly singular too
+_CLUSTER = 1e-9  # of the norm: in a narrower interval, leading blocks are nearly singular too
 _CUTS = 0.4987, 0.3711, 0.6823  # no simple fractions, where whole-number matrices have eigenvalues
 _BELOW_ZERO = 1e-6  # of the norm: a first cut there is clear of a singular matrix's null space
 
@@ -47,7 +47,10 @@ class _Breakdown(AccuracyError):
 
 
 class _Pass(NamedTuple):
-    """Where the logarithms are NaN the pass ended early, and the counts are lower bounds."""
+    """The result of one pass at the shift x, by parity.
+
+    Where the logarithms are NaN the pass ended early, and the counts are lower bounds.
+    """
 
     x: float
     counts: tuple[int, int]
@@ -63,7 +66,7 @@ class EvenOddSolver(Solver):
 
     def __init__(self, lags: Reals) -> None:
         self.n = len(lags)
-        check_quadratic_order(self.n, "Fit an ARMA model, whose cost does not depend on n.")
+        check_quadratic_size(self.n, "Fit an ARMA model, whose cost does not depend on n.")
         self._scale = unit_of(lags)
         self._lags = row = lags / self._scale
         # The matrix is a leading block of this circulant, whose eigenvalues enclose its own.
@@ -91,12 +94,12 @@ class EvenOddSolver(Solver):
             costs.recursion_pass(self.n, wide),
         )
 
-    def _read(
+    def _evaluate(
         self, x: float, wide: bool, least_margin: float = _TRUSTED, most: int | None = None
     ) -> _Pass:
         for precise in (True,) if wide else (False, True):
-            # The low part steps off levels at which a leading block is exactly singular.
-            counts, logs, margin, _ = self._sweep(x, precise, -_HAIR * self._norm, most=most)
+            # The low part steps off shifts at which a leading block is exactly singular.
+            counts, logs, margin, _ = self._sweep(x, precise, -_NUDGE * self._norm, most=most)
             if margin > least_margin:
                 return _Pass(x, counts, logs)
         raise _Breakdown
@@ -105,10 +108,10 @@ class EvenOddSolver(Solver):
         return _RESIDUAL * self._norm * self._scale
 
     def count_below(self, x: Reals) -> Integers:
-        return np.array([self._count(level) for level in x], np.int64)
+        return np.array([self._count(shift) for shift in x], np.int64)
 
-    def _count(self, level: float) -> int:
-        x = level / self._scale
+    def _count(self, shift: float) -> int:
+        x = shift / self._scale
         if not self._lowest < x < self._highest:
             return self.n if x > self._lowest else 0
         # Strictly below: an eigenvalue that x hits exactly must not be counted.
@@ -119,13 +122,13 @@ class EvenOddSolver(Solver):
         raise _Breakdown
 
     def log_factors(self, x: Array) -> Complexes:
-        orders = factor_orders(self.n)
+        sizes = factor_degrees(self.n)
         logs = np.full((len(x), 2), UNKNOWN)
-        for row, level in enumerate(x):
+        for row, shift in enumerate(x):
             for wide in (False, True):
-                _, found, *margins = self._sweep(level / self._scale, wide)
+                _, found, *margins = self._sweep(shift / self._scale, wide)
                 if min(margins) > _PRECISE:
-                    logs[row] = np.array(found) + orders * math.log(self._scale)
+                    logs[row] = np.array(found) + sizes * math.log(self._scale)
                     break
         return logs
 
@@ -148,9 +151,9 @@ class EvenOddSolver(Solver):
 
     def _eigenvalues(self, first: int, last: int, wide: bool) -> Iterator[tuple[float, int]]:
         """Bisects on the count until a bracket holds one eigenvalue, or cannot be cut."""
-        orders = (parity_order(self.n, 0), parity_order(self.n, 1))
+        sizes = (parity_size(self.n, 0), parity_size(self.n, 1))
         unknown = (UNKNOWN, UNKNOWN)
-        brackets = [(_Pass(self._lowest, (0, 0), unknown), _Pass(self._highest, orders, unknown))]
+        brackets = [(_Pass(self._lowest, (0, 0), unknown), _Pass(self._highest, sizes, unknown))]
         while brackets:
             low, high = brackets.pop()
             if max(low.rank, first) >= min(high.rank, last):
@@ -158,7 +161,7 @@ class EvenOddSolver(Solver):
             width = high.x - low.x
             narrow = width <= max(2 * EPS * max(abs(low.x), abs(high.x)), self._floor)
             if narrow and high.x < self._highest and math.isnan(high.logs[0].real):
-                high = self._clamped(self._read(high.x, wide, least_margin=0), high.counts)
+                high = self._clamped(self._evaluate(high.x, wide, least_margin=0), high.counts)
             holds = [high.counts[parity] - low.counts[parity] for parity in (0, 1)]
             if narrow:
                 for place in range(max(first - low.rank, 0), min(last, high.rank) - low.rank):
@@ -170,30 +173,30 @@ class EvenOddSolver(Solver):
                 middle = self._cut(low, high, wide, last + 1)
                 brackets += [(middle, high), (low, middle)]
 
-    def _clamped(self, reading: _Pass, least: Sequence[int], high: _Pass | None = None) -> _Pass:
+    def _clamped(self, evaluation: _Pass, least: Sequence[int], high: _Pass | None = None) -> _Pass:
         """Rounding beside an eigenvalue must not make the counts fall."""
         whole = high is not None and not math.isnan(high.logs[0].real)
         most = high.counts if high and whole else (self.n, self.n)
-        even, odd = (min(max(reading.counts[p], least[p]), most[p]) for p in (0, 1))
-        return reading._replace(counts=(even, odd))
+        even, odd = (min(max(evaluation.counts[p], least[p]), most[p]) for p in (0, 1))
+        return evaluation._replace(counts=(even, odd))
 
     def _cut(self, low: _Pass, high: _Pass, wide: bool, most: int) -> _Pass:
         # A cluster is narrow by the time that it upsets the passes. Then any answer will do,
         # since its vectors are checked.
         margin = 0 if wide and high.x - low.x < _CLUSTER * self._norm else _TRUSTED
-        levels = [low.x + share * (high.x - low.x) for share in _CUTS]
+        shifts = [low.x + share * (high.x - low.x) for share in _CUTS]
         if low.x == self._lowest < -_BELOW_ZERO * self._norm < high.x:
-            levels.insert(0, -_BELOW_ZERO * self._norm)  # covariances have nothing below zero
-        for level in levels:
+            shifts.insert(0, -_BELOW_ZERO * self._norm)  # covariances have nothing below zero
+        for shift in shifts:
             with contextlib.suppress(_Breakdown):
-                return self._clamped(self._read(level, wide, margin, most), low.counts, high)
+                return self._clamped(self._evaluate(shift, wide, margin, most), low.counts, high)
         raise _Breakdown
 
     def _root(self, low: _Pass, high: _Pass, parity: int, wide: bool) -> float:
         known = {low.x: low, high.x: high}
 
         def polynomial(x: float) -> float:
-            here = known.get(x) or self._read(x, wide, least_margin=0)
+            here = known.get(x) or self._evaluate(x, wide, least_margin=0)
             size = math.exp(min(here.logs[parity].real - low.logs[parity].real, 700))
             return -size if here.counts[parity] > low.counts[parity] else size
 

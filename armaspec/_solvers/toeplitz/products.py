@@ -5,7 +5,7 @@ from scipy import fft, linalg
 
 from ..arrays import Array
 
-_DENSE_ORDER = 64  # up to here the dense product is quicker than three transforms
+_DENSE_SIZE = 64  # up to this size the dense product is quicker than three transforms
 
 
 def toeplitz_product(column: Array, row: Array, x: Array) -> Array:
@@ -14,7 +14,7 @@ def toeplitz_product(column: Array, row: Array, x: Array) -> Array:
     Unlike `scipy.linalg.matmul_toeplitz` this pads to a length that the FFT does quickly.
     """
     n = len(column)
-    if n <= _DENSE_ORDER:
+    if n <= _DENSE_SIZE:
         return np.asarray(linalg.toeplitz(column, row) @ x)
     diagonals = np.concatenate([row[:0:-1], column])
     reach = int(abs(np.flatnonzero(diagonals) - (n - 1)).max(initial=0))

@@ -17,10 +17,12 @@ from ..modular import toeplitz_is_singular
 from ..polynomials import two_sum
 from .dense import LAPACK_ERROR, LapackSplit, leading_toeplitz_rows
 
-MAX_WIDE_ORDER = 8000  # about half a minute's work
+MAX_WIDE_SIZE = 8000  # about half a minute's work
 _ERROR_OF_A_ROW = 5e-31  # of the norm; measured errors are under half of n times this
-_OWN_DIGITS = 1e12  # a value this many times the error has the relative accuracy that we promise
-_THREADED_ORDER = 400  # for less work than this a second thread is as often a loss as a gain
+_RELATIVELY_ACCURATE = (
+    1e12  # a value this many times the error has the relative accuracy that we promise
+)
+_THREADED_SIZE = 400  # for less work than this a second thread is as often a loss as a gain
 
 
 class WideSplit(LapackSplit):
@@ -46,7 +48,7 @@ class WideSplit(LapackSplit):
 
     @property
     def origin(self) -> Origin:  # type: ignore[override]
-        relative = self._definite or self._have_own_digits(self._by_parity())
+        relative = self._definite or self._have_relative_accuracy(self._by_parity())
         return Origin("double-double dense", "relative" if relative else "norm")
 
     def seconds(self, request: Request) -> float:
@@ -56,8 +58,8 @@ class WideSplit(LapackSplit):
     def resolution(self) -> float:
         return _ERROR_OF_A_ROW * max(self.n, 20) * self._scale
 
-    def _have_own_digits(self, halves: list[Reals]) -> bool:
-        return bool(abs(np.concatenate(halves)).min() >= _OWN_DIGITS * self.resolution())
+    def _have_relative_accuracy(self, halves: list[Reals]) -> bool:
+        return bool(abs(np.concatenate(halves)).min() >= _RELATIVELY_ACCURATE * self.resolution())
 
     def _eigenvalues(self) -> list[Reals]:
         lags, floor = self._lags / self._scale, self.resolution() / self._scale
@@ -75,9 +77,9 @@ class WideSplit(LapackSplit):
             values[abs(values) < floor] = 0
             halves[parity] = np.sort(values) * self._scale
 
-        seconds = costs.wide_split(self.n) if self.n > _THREADED_ORDER else 0
+        seconds = costs.wide_split(self.n) if self.n > _THREADED_SIZE else 0
         threads.run(task, range(min(self.n, 2) + 1), seconds, self._workers, "blocks")
-        if self._definite and not self._have_own_digits(halves):
+        if self._definite and not self._have_relative_accuracy(halves):
             raise AccuracyError(
                 "The matrix is too ill-conditioned for its smallest eigenvalues to be found. "
                 "method='dense' gives the eigenvalues to a precision relative to the largest."
@@ -113,9 +115,9 @@ class SequenceSplit(WideSplit):
     def log_factors(self, x: Array) -> Complexes:
         logs = super().log_factors(x)
         for row in np.flatnonzero(np.isnan(logs).any(axis=1) & (x.imag == 0)):
-            level = x[row].real
-            if toeplitz_is_singular(self._lags[:, 0], level):
-                gaps = [half - level for half in self._by_parity()]
-                hit = [(abs(gap) <= self.uncertainty(level)).any() for gap in gaps]
+            shift = x[row].real
+            if toeplitz_is_singular(self._lags[:, 0], shift):
+                gaps = [half - shift for half in self._by_parity()]
+                hit = [(abs(gap) <= self.uncertainty(shift)).any() for gap in gaps]
                 logs[row] = np.where(hit, -np.inf, [complex_log(gap).sum() for gap in gaps])
         return logs

@@ -1,4 +1,4 @@
-"""Exact counts and determinants at many levels, straight from the kernel."""
+"""Evaluates the exact counts and the determinants of T - x I at many shifts x."""
 
 import math
 
@@ -7,46 +7,49 @@ import numpy as np
 from ..._native import kernels
 from .. import costs, threads
 from ..arrays import Array, Complexes, Integers, Reals
-from ..parity import factor_orders
+from ..parity import factor_degrees
 from ..polynomials import two_sum
 from .symbol import RationalSymbol
 
 # Below this share of the symbol's top, the determinant of an MA unit root cancels to nothing.
 FAR_BELOW = 1e-20
-_BATCH = 8  # the most levels that a kernel reads at once
-_RESOLVED_ZONE = 1e12  # a zone further below the top than this may be one that rounding made
-_HAIR = 1e-25  # relative: far below one rounding error of float64, and far above double-double's
+_BATCH = 8  # the most shifts that a kernel evaluates at once
+_RESOLVED_ZONE = 1e12  # an extreme value this far below the greatest may be due to rounding
+_NUDGE = 1e-25  # relative: far below one rounding error of float64, and far above double-double's
 
 
-class Readings:
+class Evaluator:
+    """The kernel of a symbol at one size n, with its calls shared between threads."""
+
     def __init__(self, symbol: RationalSymbol, n: int, workers: int | None) -> None:
         self.symbol, self.n, self._workers = symbol, n, workers
         self.kernel, self.scale = symbol.factored.kernel, symbol.factored.scale
 
-    def levels(self, x: Reals, offset: Reals | float = 0.0) -> Reals:
-        """(x + offset - shift) / scale as [len(x), 2] high and low parts, a hair lower.
+    def shifts(self, x: Reals, offset: Reals | float = 0.0) -> Reals:
+        """Returns x + offset in the kernel's units, as [len(x), 2] high and low parts.
 
-        The hair keeps a level off an edge or an eigenvalue that it would hit exactly.
+        Each is lowered by `_NUDGE`, so that it cannot hit an eigenvalue or an extreme value of
+        the symbol exactly.
         """
-        high, low = two_sum(x, -self.symbol.shift)
+        high, low = two_sum(x, -self.symbol.noise_variance)
         high, low = two_sum(high, low + offset)
-        return np.column_stack([high, low - _HAIR * abs(high)]) / self.scale
+        return np.column_stack([high, low - _NUDGE * abs(high)]) / self.scale
 
     def _run(self, task: threads.Task, count: int, effort: float = 1) -> None:
-        each = 4 * effort * costs.reading(self.kernel.degree)
+        each = 4 * effort * costs.evaluation(self.kernel.degree)
         bounds = threads.even_bounds(count, max(_BATCH, 0.005 / each))
         threads.run(task, bounds, each * max(count, 5 * _BATCH), self._workers, "points")
 
-    def counts(self, levels: Reals) -> Integers:
-        """[len(levels), 2], even and odd."""
+    def counts(self, shifts: Reals) -> Integers:
+        """Returns [len(shifts), 2], the even and the odd eigenvalues below each shift."""
         (bottom, bottom_rest), (top, top_rest) = self.kernel.edges[0], self.kernel.edges[-1]
-        above = (levels[:, 0] - top) + (levels[:, 1] - top_rest) >= 0
-        inside = ~above & ((levels[:, 0] - bottom) + (levels[:, 1] - bottom_rest) > 0)
-        counts = np.outer(above, factor_orders(self.n))
-        chosen = levels[inside]
+        above = (shifts[:, 0] - top) + (shifts[:, 1] - top_rest) >= 0
+        inside = ~above & ((shifts[:, 0] - bottom) + (shifts[:, 1] - bottom_rest) > 0)
+        counts = np.outer(above, factor_degrees(self.n))
+        chosen = shifts[inside]
         if len(chosen):
             if bottom < 0:
-                chosen[abs(chosen[:, 0]) < _HAIR * (top - bottom)] = (-_HAIR * (top - bottom), 0)
+                chosen[abs(chosen[:, 0]) < _NUDGE * (top - bottom)] = (-_NUDGE * (top - bottom), 0)
             found = np.empty((len(chosen), 2), np.int64)
             self._run(
                 lambda start, end, stop: self.kernel.count(
@@ -58,7 +61,7 @@ class Readings:
         return counts
 
     def ranks_between_edges(self) -> Integers:
-        """The number of eigenvalues below the middle of each zone, where the kernel cuts it."""
+        """The counts at the shifts, midway between extreme values, where the kernel cuts."""
         edges = np.array(self.kernel.edges)[:, 0]
         middles = edges[:-1] + kernels.ZONE_SHARE * np.diff(edges)
         middles = middles[middles * _RESOLVED_ZONE > edges[-1]]
@@ -66,14 +69,14 @@ class Readings:
         return np.append(ranks, self.n)
 
     def logs(self, x: Array, offset: Array | float = 0.0) -> tuple[Complexes, Reals]:
-        levels = np.zeros((len(x), 4))
-        levels[:, :2] = self.levels(x.real, np.asarray(offset).real)
-        levels[:, 2] = (x.imag + np.imag(offset)) / self.scale
+        shifts = np.zeros((len(x), 4))
+        shifts[:, :2] = self.shifts(x.real, np.asarray(offset).real)
+        shifts[:, 2] = (x.imag + np.imag(offset)) / self.scale
         logs, losses = np.empty((len(x), 2), complex), np.empty(len(x))
         exponent = round(math.log2(self.scale))
         self._run(
             lambda start, end, stop: self.kernel.log_determinants(
-                self.n, exponent, levels[start:end], logs[start:end], losses[start:end], stop
+                self.n, exponent, shifts[start:end], logs[start:end], losses[start:end], stop
             ),
             len(x),
             effort=5,
@@ -81,12 +84,12 @@ class Readings:
         return logs, losses
 
     def lowest_offset(self) -> float:
-        """The smallest eigenvalue less the shift, with all its digits."""
+        """The smallest eigenvalue less the noise variance, with a small relative error."""
         values = np.empty(1)
         threads.call(
             lambda stop: self.kernel.solve(
                 self.n, 0, 0.0, self.scale, values, np.empty(1, np.int8), None, stop
             ),
-            100 * costs.reading(self.kernel.degree),
+            100 * costs.evaluation(self.kernel.degree),
         )
         return float(values[0])

@@ -82,6 +82,14 @@ def test_the_secular_equation_answers_by_itself_within_its_estimate():
     assert (abs(found.values - exact) <= errors + 2e-15 * exact).all()
 
 
+def test_the_result_names_the_route_that_answered():
+    generator = from_arma(*sarma(24))
+    assert by_route("secular", generator, 601).attrs["solver"] == "secular equation"
+    assert by_route("ranks", generator, 601).attrs["solver"] == "exact count"
+    part = by_route("secular", generator, 601, subset_by_index=(0, 9))
+    assert part.attrs["solver"] == "exact count"
+
+
 def test_the_secular_route_takes_noise_and_an_indefinite_numerator():
     noisy = from_arma(*sarma(24), noise_variance=3.0)
     found = by_route("secular", noisy, 400).eigenvalue
@@ -156,5 +164,5 @@ def test_a_wide_band_is_right_from_lapacks_starts(real):
 def test_nearly_degenerate_seasons(terms, n, route):
     generator = from_arma(*sarma(*terms))
     found = by_route(route, generator, n)
-    assert found.attrs["solver"] == "exact count"
+    assert found.attrs["solver"] in ("exact count", "secular equation")
     assert_allclose(found.eigenvalue, householder(generator, n).values, rtol=5e-14)

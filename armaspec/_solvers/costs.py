@@ -80,12 +80,11 @@ def by_rank(degree: int, n: int, count: int) -> float:
     return min(direct, (60 + 32 * panels) * evaluation(degree) + count * each)
 
 
-def exact_count(degree: int, n: int, count: int, vectors: bool = False) -> float:
-    """`count` eigenvalues on the exact count, on one thread."""
+def search_on_count(degree: int, n: int, count: int, vectors: bool) -> float:
+    """`count` eigenvalues by rank, perhaps with their eigenvectors, on one thread."""
     if vectors:
         return by_rank(degree, count, count) + count * closed_form_vector(degree, n)
-    whole = whole_by_secular_equation(degree, n) if count == n else math.inf
-    return min(whole, by_rank(degree, n, count))
+    return by_rank(degree, n, count)
 
 
 def band_starts(width: int, n: int) -> float:

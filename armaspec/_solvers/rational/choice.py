@@ -13,11 +13,12 @@ from ..interface import Request, Solver
 from ..interleaved import InterleavedSymmetric, for_one_block
 from ..toeplitz.dense import LapackSplit, WellConditionedSplit
 from ..toeplitz.wide_dense import MAX_WIDE_SIZE, WideSplit
+from .secular import SecularSolver
 from .solver import CountSolver
 from .symbol import RationalSymbol
 
 _MAX_FALLBACK_SIZE = 2000  # up to here a dense solve in double-double takes under a second
-_AS_QUICK_AS_LAPACK = 400  # up to this order the dense solve in double-double is no slower
+_AS_QUICK_AS_LAPACK = 400  # up to this size the dense solve in double-double is no slower
 _LAPACK_HANDICAP = 2  # LAPACK has fewer digits, so it must be this many times quicker
 
 # LAPACK errs at the low end by up to about max(8, n / 50) rounding errors of the diagonal. It stays
@@ -50,38 +51,47 @@ def _is_quicker_than_factoring(symbol: RationalSymbol, n: int, request: Request)
     """Whether the dense solve in double-double wins, as it alone needs no factored symbol."""
     if request.method != "auto" or request.goal != "values" or not symbol.is_arma:
         return False
-    count = costs.exact_count(symbol.degree, n, request.wanted)
+    count = _on_the_count(symbol, n, request)[0].seconds(request)
     others = costs.factoring(symbol.degree) + min(count, costs.lapack_split(n))
     return costs.wide_split(n) < others
 
 
+def _on_the_count(symbol: RationalSymbol, n: int, request: Request) -> list[Solver]:
+    """The search by rank, preceded by the secular equation where that is quicker."""
+    search, secular = (kind(symbol, n, request.workers) for kind in (CountSolver, SecularSolver))
+    whole = request.goal == "values" and request.wanted >= n
+    quicker = whole and secular.seconds(request) < search.seconds(request)
+    return [secular, search] if quicker else [search]
+
+
 def _dense_first(symbol: RationalSymbol, n: int, request: Request) -> Iterator[Solver]:
     yield WideSplit(n, lambda: symbol.wide_lags(n), request.workers, definite=True)
-    yield CountSolver(symbol, n, request.workers)
+    yield from _on_the_count(symbol, n, request)
 
 
 def _stationary(symbol: RationalSymbol, n: int, request: Request) -> Iterator[Solver]:
-    """In the order in which they are tried."""
+    """The solvers for a stationary symbol, in the order in which they are tried."""
     low, high = symbol.bounds()
-    count = CountSolver(symbol, n, request.workers)
-    # The modes do not decay across so few rows, and a dense solve costs no more than they do.
+    on_the_count = _on_the_count(symbol, n, request)
+    seconds = on_the_count[0].seconds(request)
+    # Up to this size a dense solve costs no more than finding the roots of f = x does.
     short = n <= symbol.degree
     by_cost = request.method == "auto" and request.goal in ("values", "vectors")
 
     if by_cost and n <= MAX_DENSE_SIZE and (request.goal == "vectors" or n > _AS_QUICK_AS_LAPACK):
         lapack = WellConditionedSplit.toeplitz(n, symbol.lags, "")
-        quicker = short or _LAPACK_HANDICAP * lapack.seconds(request) < count.seconds(request)
+        quicker = short or _LAPACK_HANDICAP * lapack.seconds(request) < seconds
         if quicker and _lapack_is_accurate(symbol, n):
             yield lapack
     if n > MAX_WIDE_SIZE:
-        yield count
+        yield from on_the_count
         return
     wide = WideSplit(n, lambda: symbol.wide_lags(n), request.workers, low >= 0 and high > 0)
-    if short or (by_cost and wide.seconds(request) < count.seconds(request)):
+    if short or (by_cost and wide.seconds(request) < seconds):
         yield wide
-        yield count
+        yield from on_the_count
     else:
-        yield count
+        yield from on_the_count
         if n <= _MAX_FALLBACK_SIZE or request.resolved:
             yield wide
 

@@ -15,9 +15,10 @@ from ..._errors import AccuracyError
 from ..._native import kernels
 from .. import costs, threads
 from ..arrays import Reals
-from ..interface import Spectrum
+from ..interface import Origin, Request, Spectrum
 from ..parity import factor_degrees
 from .evaluator import Evaluator
+from .solver import CountSolver
 
 # The first shifts are quantiles of the symbol, so many to each eigenvalue. About 0.75 are
 # needed in the end. Halving finds the rest where they are wanted, and more at first waste some.
@@ -25,6 +26,51 @@ _SHIFTS_AN_EIGENVALUE = 0.4
 _SAMPLES_A_SHIFT = 5  # values of the symbol; more of them make the quantiles smoother
 _FIRST_SAMPLE = 2**-1.5  # as a share of their spacing: irrational, so that none hits an edge
 _WIDEST_SPREAD = 1e30  # of the shifts' distances, whose products must stay inside float64
+# A zero of the secular equation stands if its estimated error is within this share of it. The
+# estimate adds all errors with one sign, so the true error is usually far less.
+_SECULAR_ERROR = 2e-14
+_BRIDGED_RANKS = 8  # finding so many eigenvalues again costs less than starting another search
+
+
+class SecularSolver(CountSolver):
+    """Finds the whole spectrum at once, and by rank only the values whose error is too large."""
+
+    @property
+    def origin(self) -> Origin:
+        return super().origin._replace(solver="secular equation")
+
+    def seconds(self, request: Request) -> float:
+        return costs.whole_by_secular_equation(self._symbol.degree, self.n)
+
+    def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
+        spectrum, errors = whole_spectrum(self._evaluator, self._workers)
+        n, degree, scale = self.n, self._evaluator.kernel.degree, self._evaluator.scale
+        values = self._symbol.noise_variance + scale * spectrum.values
+        runs = _doubtful_runs(values, scale * errors)
+        again = sum(costs.by_rank(degree, n, end - start) for start, end in runs)
+        if vectors or again >= costs.by_rank(degree, n, n):
+            raise AccuracyError("The secular equation cannot answer for these eigenvalues.")
+        parities = np.asarray(spectrum.parities)
+        for start, end in runs:
+            found = self._by_rank(start, end)
+            values[start:end], parities[start:end] = found.values, np.asarray(found.parities)
+        self._check_trace(values)
+        return Spectrum(np.maximum.accumulate(values), parities).take(slice(first, last))
+
+
+def _doubtful_runs(values: Reals, errors: Reals) -> list[tuple[int, int]]:
+    """The ranks [start, end) of the values that lack digits, and of any that they could pass."""
+    doubtful = np.flatnonzero(~(errors <= _SECULAR_ERROR * abs(values)))
+    if not len(doubtful):
+        return []
+    reach = 2 * np.nan_to_num(errors[doubtful], nan=np.inf)
+    starts = np.searchsorted(values, values[doubtful] - reach)
+    ends = np.maximum(np.searchsorted(values, values[doubtful] + reach, "right"), doubtful + 1)
+    starts, ends = np.minimum.accumulate(starts[::-1])[::-1], np.maximum.accumulate(ends)
+    breaks = np.flatnonzero(starts[1:] > ends[:-1] + _BRIDGED_RANKS)
+    return list(
+        zip(starts[np.r_[0, breaks + 1]].tolist(), ends[np.r_[breaks, -1]].tolist(), strict=True)
+    )
 
 
 class _SamplePoints(NamedTuple):

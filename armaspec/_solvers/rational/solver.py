@@ -10,7 +10,6 @@ from ..arrays import Array, Complexes, Integers, Reals
 from ..interface import Origin, Request, Solver, Spectrum
 from .determinant import log_factors
 from .evaluator import FAR_BELOW, Evaluator
-from .secular import whole_spectrum
 from .symbol import RationalSymbol
 from .vectors import eigenvectors
 
@@ -18,16 +17,15 @@ from .vectors import eigenvectors
 # of its two extremes.
 _ERROR_NEAR_ZERO = 1e-15
 _TRACE_ERROR = 1e-11  # the relative error allowed in the mean of a whole spectrum
-# A zero of the secular equation stands if its estimated error is within this share of it. The
-# estimate adds all errors with one sign, so the true error is usually far less.
-_SECULAR_ERROR = 2e-14
 _SAME_VALUE = 2e-14  # two parts may find one eigenvalue this far apart, relatively
-_BRIDGED_RANKS = 8  # finding so many eigenvalues again costs less than starting another search
 _ZONES_WORTH_SEAMS = 4  # across fewer zones than this, parts are cut without regard to them
 
 
 class CountSolver(Solver):
-    """Only `log_factors` accepts a symbol that is not stationary."""
+    """Finds eigenvalues by a search on the count (ranks.hpp).
+
+    Only `log_factors` accepts a symbol that is not stationary.
+    """
 
     def __init__(self, symbol: RationalSymbol, n: int, workers: int | None) -> None:
         self.n, self._symbol, self._workers = n, symbol, workers
@@ -43,41 +41,17 @@ class CountSolver(Solver):
 
     def seconds(self, request: Request) -> float:
         vectors = request.goal == "vectors"
-        return costs.exact_count(self._symbol.degree, self.n, request.wanted, vectors)
+        return costs.search_on_count(self._symbol.degree, self.n, request.wanted, vectors)
 
     def resolution(self) -> float:
         low, high = self._symbol.bounds() if self._symbol.stationary else (0.0, 0.0)
         return _ERROR_NEAR_ZERO * max(min(-low, high), 0.0)
 
     def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
-        whole = last - first == self.n
-        spectrum = self._by_secular_equation() if whole and not vectors else None
-        if spectrum is None:
-            spectrum = self._by_rank(first, last, vectors)
-        if whole:
+        spectrum = self._by_rank(first, last, vectors)
+        if last - first == self.n:
             self._check_trace(spectrum.values)
         return spectrum
-
-    def _by_secular_equation(self) -> Spectrum | None:
-        """The whole spectrum, or None where the search by rank is quicker or has more digits."""
-        n, degree = self.n, self._evaluator.kernel.degree
-        if costs.whole_by_secular_equation(degree, n) >= costs.by_rank(degree, n, n):
-            return None
-        try:
-            spectrum, errors = whole_spectrum(self._evaluator, self._workers)
-        except AccuracyError:
-            return None
-        offsets, errors = (self._evaluator.scale * each for each in (spectrum.values, errors))
-        values = self._symbol.noise_variance + offsets
-        runs = _doubtful_runs(values, errors)
-        again = sum(costs.by_rank(degree, n, end - start) for start, end in runs)
-        if again >= costs.by_rank(degree, n, n):
-            return None
-        parities = np.asarray(spectrum.parities)
-        for start, end in runs:
-            found = self._by_rank(start, end)
-            values[start:end], parities[start:end] = found.values, np.asarray(found.parities)
-        return Spectrum(np.maximum.accumulate(values), parities)
 
     def _by_rank(self, first: int, last: int, vectors: bool = False) -> Spectrum:
         count, symbol = last - first, self._symbol
@@ -129,21 +103,6 @@ class CountSolver(Solver):
 
     def log_factors(self, x: Array) -> Complexes:
         return log_factors(self._evaluator, x)
-
-
-def _doubtful_runs(values: Reals, errors: Reals) -> list[tuple[int, int]]:
-    """The ranks [start, end) of the values that lack digits, and of any that they could pass."""
-    doubtful = np.flatnonzero(~(errors <= _SECULAR_ERROR * abs(values)))
-    if not len(doubtful):
-        return []
-    reach = 2 * np.nan_to_num(errors[doubtful], nan=np.inf)
-    starts = np.searchsorted(values, values[doubtful] - reach)
-    ends = np.maximum(np.searchsorted(values, values[doubtful] + reach, "right"), doubtful + 1)
-    starts, ends = np.minimum.accumulate(starts[::-1])[::-1], np.maximum.accumulate(ends)
-    breaks = np.flatnonzero(starts[1:] > ends[:-1] + _BRIDGED_RANKS)
-    return list(
-        zip(starts[np.r_[0, breaks + 1]].tolist(), ends[np.r_[breaks, -1]].tolist(), strict=True)
-    )
 
 
 def _snapped(bounds: list[int], natural: Integers) -> list[int]:

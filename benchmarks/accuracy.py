@@ -9,7 +9,9 @@ import statsmodels.api as sm
 from common import ratio, table
 
 import armaspec as ams
-from armaspec._solvers.rational.solver import CountSolver
+from armaspec._solvers.fallback import Fallback
+from armaspec._solvers.interface import Request
+from armaspec._solvers.rational.choice import _on_the_count
 from armaspec._solvers.toeplitz.wide_dense import WideSplit
 
 MODELS = 400
@@ -65,7 +67,8 @@ def errors():
             exact = WideSplit(n, symbol.wide_lags(n).copy, None).solve(0, n).values
             if exact[0] < 1e-13 * exact[-1]:  # beyond what the reference resolves to 1e-15
                 continue
-            solved = [CountSolver(symbol, n, None).solve(0, n).values]
+            request = Request("values", n)
+            solved = [Fallback(_on_the_count(symbol, n, request), request).solve(0, n).values]
             solved += [ams.eigenvalues(model, n, method=m).eigenvalue for m in ("auto", "dense")]
             found.append([abs(values / exact - 1).max() for values in solved])
         cells = zip(np.median(found, axis=0), np.max(found, axis=0), strict=True)

@@ -228,6 +228,24 @@ def test_a_condition_number_of_1e28_below_the_order():
     assert certify(exact_lags([1], ma, 30), ams.eigenvalues(from_arma([1], ma), 30), 1e-13)
 
 
+@pytest.mark.parametrize(
+    ("root", "multiplicity", "n"),
+    [
+        (1, 40, 30),
+        (1, 44, 30),
+        (1, 44, 20),
+        (1, 36, 45),
+        (-1, 44, 20),
+        (0.5, 56, 20),
+        (0.5, 56, 30),
+    ],
+)
+def test_rounding_in_a_determinant_that_cancels_is_averaged_away(root, multiplicity, n):
+    # One evaluation of the determinant leaves these with errors of 1e-12 to 1e-11 on some build.
+    ma = times(*[[1, -root]] * multiplicity)
+    assert certify(exact_lags([1], ma, n), ams.eigenvalues(from_arma([1], ma), n), 3e-13)
+
+
 def test_an_unresolvable_spectrum_is_an_error():
     with pytest.raises(ams.AccuracyError):
         ams.eigenvalues(from_arma([1], times(*[[1, -1]] * 16)), 10**12, subset_by_index=(0, 0))

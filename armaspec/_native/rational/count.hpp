@@ -30,7 +30,7 @@ public:
     std::vector<WideComplexLanes> powers;  // z^n of the active modes
     Lanes theta[2];                        // in units of pi
     Lanes length;                          // n / pi times the measure of {omega: f < x}
-    Lanes residual;          // the imaginary part of the last `value`, due to rounding
+    Lanes residual;  // a sample of the rounding error in the last `value`: its imaginary part
     bool went_wide = false;  // whether the last `evaluate` needed wide arithmetic
 
     ExactCount(const Symbol& symbol, int64_t n, bool always_wide, StopFlag stop)
@@ -40,6 +40,18 @@ public:
           powers(symbol.m),
           always_wide(always_wide),
           stop(stop) {}
+
+    // While this object lives, every evaluation is made in wide arithmetic.
+    class InWideArithmetic {
+    public:
+        explicit InWideArithmetic(ExactCount& exact) : flag(exact.always_wide), before(flag) {
+            flag = true;
+        }
+        ~InWideArithmetic() { flag = before; }
+
+    private:
+        bool &flag, before;
+    };
 
     void prepare(WideLanes shift, const Modes::Origin* origin = nullptr) {
         stop.check();
@@ -70,7 +82,7 @@ public:
             assemble(scattering);
             scattering.eliminate(sign);
             ComplexLanes determinant = within_range(scattering.determinant(rotation));
-            residual = abs(determinant.im);
+            residual = max(abs(determinant.im) - abs(determinant.re) * (n * THETA_ROUNDING), 0.0);
             return determinant.re;
         };
         if (!always_wide && !spacing.crowded) {

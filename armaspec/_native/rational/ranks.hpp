@@ -3,6 +3,7 @@
 // (panel.hpp), and the others by a search on the exact count (search.hpp).
 #pragma once
 
+#include "noisy_root.hpp"
 #include "panel.hpp"
 
 namespace armaspec {
@@ -84,16 +85,30 @@ public:
             const double secant_root = at_low[lane] / (at_low[lane] - at_high[lane]);
             start(lane, intervals[lane], intervals[lane].at(secant_root));
         }
-        auto function = [&](Lanes v) {
+        const auto function = [&](Lanes v) {
             return exact.value(anchors + WideLanes::exact_product(v, abs(v)), sign);
         };
+        NoiseMonitor monitor(low, high, at_low, at_high);
+        const auto monitored = [&](Lanes v) {
+            const Lanes value = function(v);
+            monitor.record(v, value, exact.residual);
+            return value;
+        };
         Lanes slope, tolerances = each_lane([&](int lane) { return tolerance(intervals[lane]); });
-        Lanes v = close_in(function, low, high, at_low, at_high, tolerances, slope);
-        // The value's imaginary part is a sample of its rounding error.
-        Lanes error = min(exact.residual / abs(slope), high - low) * abs(v);
-        if (!all(error <= (abs(anchors.hi) + v * v) * LARGEST_ERROR + LARGEST_FLOORS * floor))
+        const Lanes v = close_in(monitored, low, high, at_low, at_high, tolerances, slope);
+        // A change of `unit` in v is a relative change of 1 in the eigenvalue.
+        const Lanes unit = (abs(anchors.hi) + v * v + floor / FLOOR_ERROR) / (abs(v) * 2.0);
+        const Lanes error = min(monitor.root_error(), high - low);
+        const Mask noisy = error > unit * AVERAGED_ERROR;
+        if (!any(noisy)) return v;
+
+        const Lanes reach = min(error * REACH_OF_NOISE, min(high - low, abs(v)) * 0.25);
+        const ExactCount::InWideArithmetic scope(exact);
+        const auto [root, standard_error] =
+            average_root(function, v, reach, select(noisy, unit * AVERAGED_ERROR, INF));
+        if (!all(~noisy | (standard_error <= unit * LARGEST_ERROR)))
             throw Inaccurate("rounding in the determinant hides an eigenvalue");
-        return v;
+        return select(noisy, min(max(root, low), high), v);
     }
 
 private:
@@ -110,10 +125,14 @@ private:
     // explain a count that falls.
     static constexpr double NARROWEST_PANEL = 1e6, CLEARLY_WIDE = 1e4;
     static constexpr int MOST_PIECES = 1024;  // of one interval in one round; each keeps its modes
-    // The solver gives up on an eigenvalue whose rounding error may exceed this share of it, plus
-    // so many times the `floor`.
-    static constexpr double LARGEST_ERROR = 1e-11, LARGEST_FLOORS = 1e5;
-    static constexpr double FLOOR_SHARE = 1e-18;  // of the smaller extreme of an indefinite symbol
+    // An eigenvalue whose relative rounding error may exceed the first figure is found again from
+    // the mean of many evaluations, which aims at that standard error. The solver gives up above
+    // the second, which is a tenth of the error that the manual allows near repeated roots.
+    static constexpr double AVERAGED_ERROR = 1e-14, LARGEST_ERROR = 1e-11;
+    static constexpr double REACH_OF_NOISE = 30;  // across this many errors the slope is clear
+    // Near zero an indefinite matrix has absolute accuracy only. Its `floor` is the first share of
+    // the smaller extreme of the symbol, and counts as a relative error of the second.
+    static constexpr double FLOOR_SHARE = 1e-18, FLOOR_ERROR = 1e-16;
     // Offsets from an edge: the least that is probed, and that from which on nothing is left of
     // the range of a double.
     static constexpr double LEAST_OFFSET = 1e-290, UNDERFLOWING_OFFSET = 1e-280;
@@ -124,7 +143,6 @@ private:
     Panel panel;
     std::vector<WideReal> edges;
     std::vector<WideComplex> seeds;  // the modes of every probe so far, m to each
-    // Near zero, an indefinite matrix has absolute accuracy only.
     const double floor = FLOOR_SHARE * max(min(-edges.front().hi, edges.back().hi), 0.0);
 
     double shift(const Interval& interval, double v) const {

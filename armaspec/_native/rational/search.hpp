@@ -79,14 +79,13 @@ struct Output {
 };
 
 // A `Source` evaluates the determinant and decides where to cut. It has these members:
-//   plan(interval, points)          appends the cuts for an interval, ascending; true if the
-//   interval is
-//                               ready for close_in instead; neither if it has dealt with the
-//                               interval
+//   plan(interval, points)
+//       appends the cuts for an interval, ascending, or returns true if the interval is ready for
+//       close_in. It does neither if it has solved the interval itself.
 //   probe(intervals, v, probes)     evaluates at WIDTH points
 //   solve(intervals, ...)           runs close_in for WIDTH brackets
 //   contradicted(interval, value)   is told of a count that does not fit between its neighbours
-//   edge(interval)
+//   edge(interval)                  returns the edge from which the interval's v is measured
 template <class Source>
 class Search {
 public:

@@ -1,4 +1,4 @@
-"""The guard between solvers and verbs: an answer in doubt goes to the next solver, or raises."""
+"""The guard above the solvers: an answer in doubt goes to the next solver, or raises an error."""
 
 import copy
 import itertools
@@ -9,20 +9,24 @@ import numpy as np
 
 from .._errors import AccuracyError
 from .arrays import Array, Complexes, Integers, Reals
-from .interface import Origin, Request, Solver, Spectrum
+from .interface import Declined, Operator, Origin, Request, Solver, Spectrum
 from .logarithms import UNKNOWN
 
 # A value that must be resolved is accepted at once if it is this many times the solver's error,
 _AMPLY_RESOLVED = 1e6
 # and at this many times only if no later solver does better.
 _BARELY_RESOLVED = 1e2
+# The largest residual, over the norm, and the largest loss of orthogonality of the vectors of a
+# Hermitian matrix, summed over all of them; and the largest residual for any other matrix.
+_HERMITIAN_ERROR, _GENERAL_ERROR = 1e-11, 1e-9
 
 
 class Fallback(Solver):
     """Tries `solvers` in order. Each is built only when those before it have declined.
 
     `is_singular` says whether the matrix is known to be exactly singular, which is the one case in
-    which a value that no solver resolves is still an answer, namely 0.
+    which a value that no solver resolves is still an answer, namely 0. `matrix` builds the matrix
+    against which all eigenvectors are checked; it is None where each solver is itself a `Fallback`.
     """
 
     def __init__(
@@ -30,9 +34,11 @@ class Fallback(Solver):
         solvers: Iterable[Solver],
         request: Request,
         is_singular: Callable[[], bool] = lambda: False,
+        matrix: Callable[[], Operator] | None = None,
     ) -> None:
         (self._solvers,) = itertools.tee(solvers, 1)
         self._resolved, self._is_singular = request.resolved, cache(is_singular)
+        self._matrix = matrix
         self._first = next(self._each())
         self._answered: list[Solver] = []
         self.n, self.has_parities = self._first.n, self._first.has_parities
@@ -57,6 +63,10 @@ class Fallback(Solver):
         for solver in self._each():
             try:
                 found = solver.solve(first, last, vectors)
+                if found.vectors is not None and self._matrix:
+                    _check_pairs(self._matrix(), found.values, found.vectors, solver)
+            except Declined:
+                continue
             except AccuracyError as error:
                 failure = failure or error
                 continue
@@ -83,6 +93,8 @@ class Fallback(Solver):
         for solver in self._each():
             try:
                 counts = solver.count_below(x)
+            except Declined:
+                continue
             except AccuracyError as error:
                 failures.append(error)
             else:
@@ -117,6 +129,26 @@ class Fallback(Solver):
                 "smaller n."
             )
         return logs
+
+
+def _check_pairs(matrix: Operator, values: Array, vectors: Array, solver: Solver) -> None:
+    """Raises unless the pairs are accurate, as one random combination of them shows in O(n k).
+
+    This is the test of Freivalds (1977). No weight is under 1, so no bad column can hide.
+    """
+    weights = np.random.default_rng(0).uniform(-1, 1, len(values))
+    weights += np.sign(weights)
+    norm = matrix.norm or 1.0
+    combined, expected = np.array([weights, weights * (values / norm)]) @ vectors.T
+    error = np.linalg.norm(matrix.product(combined) / norm - expected)
+    if matrix.is_hermitian:
+        error = np.maximum(error, abs(combined.conj() @ vectors - weights).max())
+    if not error <= (_HERMITIAN_ERROR if matrix.is_hermitian else _GENERAL_ERROR):
+        raise AccuracyError(
+            f"The eigenvectors ({solver.origin.solver}) have an error of {error:.0e}, most likely "
+            "because some eigenvalues are too close for their vectors to be told apart. Use "
+            "method='dense', or a smaller n."
+        )
 
 
 def _unresolved(solver: Solver) -> AccuracyError:

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import AccuracyError
 from .arrays import Array, Complexes, Integers, Reals
 
 # "relative": each eigenvalue has a small relative error.
@@ -56,6 +57,22 @@ class Request(NamedTuple):
     method: str = "auto"
     workers: int | None = None
     resolved: bool = False
+
+
+class Operator(Protocol):
+    """A matrix that can multiply a vector, with a bound on its norm."""
+
+    @property
+    def norm(self) -> float: ...
+
+    @property
+    def is_hermitian(self) -> bool: ...
+
+    def product(self, x: Array) -> Array: ...
+
+
+class Declined(AccuracyError):
+    """Raised by a solver that is only a short cut, to leave the request to the next one."""
 
 
 class Solver(ABC):

@@ -94,6 +94,11 @@ class Band:
         corner = left[:, :depth] @ right[:depth] * self.scale
         return np.asarray((corner + corner.conj().T) / 2 if self.is_hermitian else corner)
 
+    @property
+    def norm(self) -> float:
+        """A bound on the norm."""
+        return float(abs(self.diagonals).sum() + abs(self.corner).sum())
+
     def sparse(self) -> Any:
         n, diagonals, corner = self.n, self.diagonals, self.corner
         offsets = np.arange(-self.s, self.r + 1)

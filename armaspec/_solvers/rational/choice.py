@@ -12,6 +12,7 @@ from ..fallback import Fallback
 from ..interface import Request, Solver
 from ..interleaved import InterleavedSymmetric, for_one_block
 from ..toeplitz.dense import LapackSplit, WellConditionedSplit
+from ..toeplitz.products import SymmetricProduct
 from ..toeplitz.wide_dense import MAX_WIDE_SIZE, WideSplit
 from .secular import SecularSolver
 from .solver import CountSolver
@@ -29,8 +30,11 @@ _LAPACK_SPREAD, _LAPACK_SIZE, _LAPACK_CONDITION = 150, 800, 2e4
 
 
 def symbol_solver(symbol: RationalSymbol, n: int, request: Request) -> Solver:
+    def matrix() -> SymmetricProduct:
+        return SymmetricProduct(symbol.lags(n))
+
     if request.method == "dense":
-        return Fallback([_lapack(symbol, n)], request)
+        return Fallback([_lapack(symbol, n)], request, matrix=matrix)
     if symbol.stride > 1:
         each = for_one_block(request, symbol.stride)
         return InterleavedSymmetric(
@@ -44,7 +48,7 @@ def symbol_solver(symbol: RationalSymbol, n: int, request: Request) -> Solver:
         return bool(np.isneginf(CountSolver(symbol, n, 1).log_factors(np.zeros(1)).real).any())
 
     solvers = _dense_first if dense_first else _stationary if symbol.stationary else _formal
-    return Fallback(solvers(symbol, n, request), request, is_singular)
+    return Fallback(solvers(symbol, n, request), request, is_singular, matrix)
 
 
 def _is_quicker_than_factoring(symbol: RationalSymbol, n: int, request: Request) -> bool:

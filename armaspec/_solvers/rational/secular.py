@@ -15,7 +15,7 @@ from ..._errors import AccuracyError
 from ..._native import kernels
 from .. import costs, threads
 from ..arrays import Reals
-from ..interface import Origin, Request, Spectrum
+from ..interface import Declined, Origin, Request, Spectrum
 from ..parity import factor_degrees
 from .evaluator import Evaluator
 from .solver import CountSolver
@@ -43,13 +43,16 @@ class SecularSolver(CountSolver):
         return costs.whole_by_secular_equation(self._symbol.degree, self.n)
 
     def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
-        spectrum, errors = whole_spectrum(self._evaluator, self._workers)
+        try:
+            spectrum, errors = whole_spectrum(self._evaluator, self._workers)
+        except AccuracyError:
+            raise Declined from None
         n, degree, scale = self.n, self._evaluator.kernel.degree, self._evaluator.scale
         values = self._symbol.noise_variance + scale * spectrum.values
         runs = _doubtful_runs(values, scale * errors)
         again = sum(costs.by_rank(degree, n, end - start) for start, end in runs)
         if vectors or again >= costs.by_rank(degree, n, n):
-            raise AccuracyError("The secular equation cannot answer for these eigenvalues.")
+            raise Declined
         parities = np.asarray(spectrum.parities)
         for start, end in runs:
             found = self._by_rank(start, end)

@@ -170,7 +170,9 @@ def eigenpairs(
 
 def _pairs(values: pd.DataFrame, found: Spectrum) -> Eigenpairs:
     columns = np.asarray(found.vectors)
-    for column in columns.T:
+    # No entry of a unit vector exceeds 1, so most columns show at once that they are in order.
+    settled = (columns[0].real > _LEADING_SHARE) & (columns[0].imag == 0)
+    for column in (columns[:, index] for index in np.flatnonzero(~settled)):
         sizes = abs(column)
         leading = (sizes > _LEADING_SHARE * sizes.max()).argmax()
         column *= sizes[leading] / column[leading]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases import MODELS, generators, model, season, times
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from references import pair_error
@@ -46,10 +46,35 @@ def test_multiple_eigenvalues_and_eigenvalues_at_band_edges(c, n):
     assert_good_pairs(generator, ams.eigenpairs(generator, n, method="rational"))
 
 
-@pytest.mark.parametrize("coupling", [1e-17, 1e-15, 1e-13, 1e-11, 1e-8])
+@pytest.mark.parametrize("coupling", [1e-20, 1e-17, 1e-15, 1e-13, 1e-11, 1e-8])
 def test_clusters_of_any_width(coupling):
     generator = ams.RationalGenerator.from_arma(times([1, coupling], season(-0.7, 6)))
-    assert_good_pairs(generator, ams.eigenpairs(generator, 200, method="rational"))
+    pairs = ams.eigenpairs(generator, 200, method="rational")
+    assert pairs.values.attrs["solver"] == "exact count"
+    assert_good_pairs(generator, pairs)
+
+
+@pytest.mark.parametrize("name", ["ar1", "cycle", "monthly", "sharp_peaks", "fourfold_unit_ma"])
+def test_vectors_are_orthogonal_as_they_stand(name, monkeypatch):
+    monkeypatch.delattr(np.linalg, "qr")
+    pairs = ams.eigenpairs(model(name), 2001)
+    assert pairs.values.attrs["solver"] == "exact count"
+    assert_good_pairs(model(name), pairs, 2e-14)
+
+
+@settings(max_examples=15)
+@given(st.integers(15, 50), st.integers(0, 10**6), st.integers(300, 700))
+def test_high_degrees_at_sizes_where_some_modes_have_decayed(degree, seed, n):
+    ma = np.r_[1, np.random.default_rng(seed).normal(0, 0.1, degree)]
+    generator = ams.RationalGenerator.from_arma([1], ma)
+    pairs = ams.eigenpairs(generator, n, method="rational")
+    assert pairs.values.attrs["solver"] == "exact count"
+    assert_good_pairs(generator, pairs, 1e-13)
+
+
+def test_the_vectors_do_not_depend_on_the_workers():
+    one, three = (ams.eigenpairs(model("monthly"), 900, workers=w).vectors for w in (1, 3))
+    assert_array_equal(one, three)
 
 
 def test_ma1_vectors_are_sines_at_a_million():

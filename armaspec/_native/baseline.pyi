@@ -74,8 +74,14 @@ class Symbol:
         losses: _Reals,
         stop: bytearray,
     ) -> None: ...
-    def eigenvector_halves(
-        self, n: int, shift: _Pair, parity: int, out: _Reals, stop: bytearray
+    def eigenvectors(
+        self,
+        eigenvalues: _Reals,
+        parities: NDArray[np.int8],
+        seed: int,
+        out: _Reals,
+        errors: _Reals,
+        stop: bytearray,
     ) -> None: ...
 
 def repulsions(

@@ -4,8 +4,6 @@ They choose between solvers and cut work into parts for threads. Only their rati
 no result depends on them beyond rounding. n is the size of the matrix.
 """
 
-import math
-
 
 def lapack_split(n: int, vectors: bool = False) -> float:
     """LAPACK on the even and the odd half."""
@@ -15,6 +13,11 @@ def lapack_split(n: int, vectors: bool = False) -> float:
 def lapack_general(n: int) -> float:
     """LAPACK on a whole matrix that need not be symmetric."""
     return 15 * lapack_split(n)
+
+
+def lapack_hermitian(n: int, vectors: bool) -> float:
+    """LAPACK on a whole complex Hermitian matrix."""
+    return 10 * lapack_split(n, vectors) - 9 * lapack_split(0, vectors)
 
 
 def wide_split(n: int) -> float:
@@ -30,6 +33,12 @@ def recursion_pass(n: int, wide: bool = False) -> float:
 def recursion(n: int, count: int) -> float:
     """`count` eigenpairs by the even/odd recursion."""
     return (12 + 14 * count) * (recursion_pass(n) + 3e-5)
+
+
+def lanczos(n: int, count: int) -> float:
+    """`count` eigenpairs at one end of the spectrum: the shift, the steps, and the final count."""
+    steps = 20 + 2 * count
+    return 15 * (recursion_pass(n) + 3e-5) + steps * (1e-4 + 5e-8 * n + 3e-10 * n * steps)
 
 
 def factoring(degree: int) -> float:
@@ -64,7 +73,7 @@ def secular_equation(degree: int) -> float:
 
 def closed_form_vector(degree: int, n: int) -> float:
     """One eigenvector of a symbol's matrix."""
-    return 1e-4 + 4e-9 * n * degree + 1e-8 * degree**3
+    return n * (2e-9 + 2.5e-10 * degree) + 1e-6 + 8 * evaluation(degree)
 
 
 def whole_by_secular_equation(degree: int, n: int) -> float:
@@ -82,9 +91,7 @@ def by_rank(degree: int, n: int, count: int) -> float:
 
 def search_on_count(degree: int, n: int, count: int, vectors: bool) -> float:
     """`count` eigenvalues by rank, perhaps with their eigenvectors, on one thread."""
-    if vectors:
-        return by_rank(degree, count, count) + count * closed_form_vector(degree, n)
-    return by_rank(degree, n, count)
+    return by_rank(degree, n, count) + vectors * count * closed_form_vector(degree, n)
 
 
 def band_starts(width: int, n: int) -> float:
@@ -100,6 +107,11 @@ def band_step(width: int, n: int, wide: bool) -> float:
 def band_spectrum(width: int, n: int) -> float:
     """All the eigenvalues of a band."""
     return band_starts(width, n) + n * (8 * band_step(width, n, False) + band_step(width, n, True))
+
+
+def band_set_up() -> float:
+    """What Aberth's iteration takes even for the smallest band."""
+    return 7e-3
 
 
 def band_vector(width: int, n: int) -> float:

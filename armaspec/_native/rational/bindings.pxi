@@ -53,8 +53,12 @@ cdef extern from "rational/determinant.hpp" namespace "armaspec" nogil:
 
 
 cdef extern from "rational/vectors.hpp" namespace "armaspec" nogil:
-    void eigenvector_halves(
-        CSymbol&, int64_t, WideReal, int, int, double*, const unsigned char*
+    ctypedef struct Eigenvalue:
+        pass
+
+    void eigenvectors(
+        CSymbol&, int64_t, const Eigenvalue*, const signed char*, int64_t, int64_t, double*,
+        double*, const unsigned char*,
     ) except +
 
 
@@ -115,7 +119,7 @@ cdef class Symbol:
         double[:, ::1] shifts,
         const unsigned char[::1] stop,
     ):
-        """Fill the arrays from rank `first` on. Asking for `shifts` turns the panels off."""
+        """Fill the arrays from rank `first` on. Eigenvectors also need the `shifts`."""
         cdef int64_t total = values.shape[0]
         require(len(self.edges) > 1 and 0 <= first < first + total <= n)
         require(parities.shape[0] == total)
@@ -174,15 +178,23 @@ cdef class Symbol:
                 <Complex*>&logs[0, 0], &losses[0], &stop[0],
             )
 
-    def eigenvector_halves(
-        self, int64_t n, shift, int parity, double[:, ::1] out, const unsigned char[::1] stop
+    def eigenvectors(
+        self,
+        const double[:, ::1] eigenvalues,
+        const signed char[::1] parities,
+        int64_t seed,
+        double[:, ::1] out,
+        double[::1] errors,
+        const unsigned char[::1] stop,
     ):
-        """Fill `out` [2 * multiplicity, ceil(n/2)] for the wide eigenvalue `shift`."""
-        require(out.shape[0] > 0 and out.shape[0] % 2 == 0 and out.shape[1] == n - n // 2)
-        cdef WideReal wide_shift = wide_real(shift)
+        """Fill `out` [total, n] and `errors` for the rows of `eigenvalues` [total, 4]."""
+        cdef int64_t total = eigenvalues.shape[0]
+        require(self.degree > 0 and total > 0 and eigenvalues.shape[1] == 4 and out.shape[1] > 0)
+        require(parities.shape[0] == out.shape[0] == errors.shape[0] == total)
         with nogil:
-            eigenvector_halves(
-                self.symbol[0], n, wide_shift, parity, out.shape[0] // 2, &out[0, 0], &stop[0]
+            eigenvectors(
+                self.symbol[0], out.shape[1], <const Eigenvalue*>&eigenvalues[0, 0], &parities[0],
+                total, seed, &out[0, 0], &errors[0], &stop[0],
             )
 
 

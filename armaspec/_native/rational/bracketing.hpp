@@ -21,7 +21,7 @@ public:
     std::vector<SamplePoint> samples;  // in no order
 
     BracketingPass(const Symbol& symbol, int64_t n, StopFlag stop)
-        : exact(symbol, n, false, stop), m(symbol.m) {}
+        : exact(symbol, n, stop), m(symbol.m) {}
 
     // shifts: [total], ascending. Evaluates at these, and at as many shifts between them as it
     // takes.

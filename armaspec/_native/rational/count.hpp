@@ -31,15 +31,11 @@ public:
     Lanes theta[2];                        // in units of pi
     Lanes length;                          // n / pi times the measure of {omega: f < x}
     Lanes residual;  // a sample of the rounding error in the last `value`: its imaginary part
+    bool always_wide = false;
     bool went_wide = false;  // whether the last `evaluate` needed wide arithmetic
 
-    ExactCount(const Symbol& symbol, int64_t n, bool always_wide, StopFlag stop)
-        : modes(symbol),
-          weights(modes),
-          n(n),
-          powers(symbol.m),
-          always_wide(always_wide),
-          stop(stop) {}
+    ExactCount(const Symbol& symbol, int64_t n, StopFlag stop)
+        : modes(symbol), weights(modes), n(n), powers(symbol.m), stop(stop) {}
 
     // While this object lives, every evaluation is made in wide arithmetic.
     class InWideArithmetic {
@@ -103,7 +99,6 @@ private:
     // which is about 10 / n of it. So n times this many roundings leave 1e-14.
     static constexpr double GROWTH_A_ROW = 3;
 
-    bool always_wide;
     StopFlag stop;
     Scattering<Lanes> plain;
     Scattering<WideLanes> wide;

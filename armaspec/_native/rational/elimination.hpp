@@ -2,6 +2,9 @@
 // matrix. Step l has the pivot 1 + sign * rho_l C[l, l], and subtracts gain_l C[i, l] C[l, j] from
 // the rest of C, where gain_l = sign * rho_l / pivot_l. The matrix has k rows. A row whose s is
 // imaginary is called a channel, and any other an evanescent mode.
+//
+// Both eliminations call record(i, l, entry) with the entry C[i, l] that step l works on, for i >
+// l.
 #pragma once
 
 #include <vector>
@@ -43,7 +46,8 @@ public:
             for (int j = 0; j <= i; j++) *entry++ = {0.0, -1.0 / rounded_sum<R>(s[i].im, s[j].im)};
     }
 
-    INLINE void eliminate(const Cx<R>* rho, Lanes sign, Cx<R>* pivots) {
+    template <class F>
+    INLINE void eliminate(const Cx<R>* rho, Lanes sign, Cx<R>* pivots, F record) {
         for (int i = 0; i < k; i++) {
             const Cx<R>* source = &cauchy[start(i)];
             Cx<R>* mine = &lower[start(i)];
@@ -58,6 +62,7 @@ public:
                 }
                 if (l < j) entry = minus_product(entry, row[l], other[l]);
                 row[j] = entry = j > 1 ? entry + extra : entry;
+                record(i, j, entry);
                 mine[j] = entry * gains[j];
                 diagonal = minus_product(diagonal, entry, mine[j]);
             }
@@ -101,15 +106,16 @@ public:
         }
     }
 
-    void eliminate(const Cx<R>* rho, Lanes sign, Cx<R>* pivots) {
+    template <class F>
+    void eliminate(const Cx<R>* rho, Lanes sign, Cx<R>* pivots, F record) {
         std::copy_n(first_rows.begin(), k, rows.begin());
         for (int l = 0; l < k; l++) {
             const Cx<R> weight = scaled(rho[l], sign);
             pivots[l] = minus_product(Cx<R>(1.0), -weight, rows[l].diagonal);
             if (is_channel[l])
-                step<true>(l, gain_of(weight, pivots[l]));
+                step<true>(l, gain_of(weight, pivots[l]), record);
             else
-                step<false>(l, gain_of(weight, pivots[l]));
+                step<false>(l, gain_of(weight, pivots[l]), record);
         }
     }
 
@@ -122,8 +128,8 @@ private:
     std::vector<Row> rows, first_rows;
     std::vector<WideComplexLanes> squares;
 
-    template <bool CHANNEL>
-    void step(int l, Cx<R> gain) {
+    template <bool CHANNEL, class F>
+    void step(int l, Cx<R> gain, F record) {
         const Cx<R> g = rows[l].g, h = rows[l].h, s = first_rows[l].g;
         const WideComplexLanes offset = -squares[l];
         const Mask spares_small = (head(s.re) > 0.0) & (norm(head(s)) > 1.0);
@@ -136,6 +142,7 @@ private:
                 entry = times(entry, R(1.0) / rounded_sum<R>(squares[i].re, offset.re));
             else
                 entry = entry / rounded_sum<R>(squares[i], offset);
+            record(i, l, entry);
             Cx<R> multiple = entry * gain;
             row.diagonal = minus_product(row.diagonal, multiple, entry);
             if (any_spares_small) {

@@ -26,7 +26,8 @@ public:
     std::vector<Mask> channel;  // which modes lie on the unit circle
     std::vector<Lanes> gap;     // in t, from each mode to its nearest neighbour
     WideComplexLanes lead;
-    int active = 0;  // modes from here on have decayed across the matrix, in every lane
+    int active = 0;              // modes from here on have decayed across the matrix, in every lane
+    Lanes active_by_lane = 0.0;  // the same for each lane alone, at a real shift
 
     explicit Modes(const Symbol& symbol)
         : symbol(symbol),
@@ -237,7 +238,7 @@ private:
                     keys[i] = {DECAYED, 0.0};
                 reaching += keys[i].first != DECAYED;
             }
-            active = max(active, reaching);
+            active = max(active, reaching), set_lane(active_by_lane, lane, reaching);
             if (std::is_sorted(keys.begin(), keys.end())) continue;
             order.resize(m);
             std::iota(order.begin(), order.end(), 0);

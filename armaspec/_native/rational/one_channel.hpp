@@ -45,6 +45,8 @@ public:
             const Lanes x = (lane_numbers() + (double(rank - base) + first) - centre) * (1 / half);
             const Lanes v =
                 min(max(madd(position(x), radius, middle), interval.low.v), interval.high.v);
+            for (int lane = 0; output.shifts && lane < min<int64_t>(WIDTH, to - rank); lane++)
+                output.put_shift(rank + lane, edge, v[lane]);
             const Lanes eigenvalues = output.value(edge, v);
             double* place = output.values + (rank - output.first);
             if (rank + WIDTH <= to)

@@ -57,6 +57,7 @@ public:
     }
 
     INLINE bool plan(const Interval& interval, std::vector<double>& points) {
+        if (output.needs_more_digits(interval)) consistent = false;
         if (!consistent) return false;
         if (interval.isolated()) return true;
         if (interval.width() <= NARROWEST_CUT * tolerance) {

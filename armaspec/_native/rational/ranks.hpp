@@ -16,7 +16,7 @@ public:
     RankSolver(const Symbol& symbol, int64_t n, const Output& output, StopFlag stop)
         : symbol(symbol),
           output(output),
-          exact(symbol, n, output.shifts, stop),
+          exact(symbol, n, stop),
           panel(exact, output),
           edges(symbol.edges) {}
 
@@ -48,14 +48,17 @@ public:
         const double ratio = max(low, high) / min(low, high), holds = interval.holds();
         if (ratio <= WIDEST_RATIO && interval.isolated()) return true;
         if (interval.width() <= NARROWEST_CUT * tolerance(interval)) {
-            output.put_multiple(interval, edge(interval), interval.at(0.5));
+            const double place = in_cluster() ? BESIDE_MULTIPLE : 0.5;
+            output.put_multiple(interval, edge(interval), interval.at(place));
+        } else if (!in_cluster() && output.needs_more_digits(interval)) {
+            solve_cluster(interval);
         } else if (ratio > WIDEST_RATIO) {
             cut_geometrically(interval, ratio, points);
         } else if (holds > MOST_UNWANTED_SHARE * output.wanted(interval) + MOST_UNWANTED) {
             aim(interval, points);
         } else if (holds > LARGEST_PANEL) {
             cut_evenly(interval, int(holds / (PANEL_FILLING * LARGEST_PANEL)) + 1, points);
-        } else if (!output.shifts && holds >= SMALLEST_PANEL &&
+        } else if (!in_cluster() && holds >= SMALLEST_PANEL &&
                    interval.width() > NARROWEST_PANEL * tolerance(interval)) {
             for (int lane = 0; lane < WIDTH; lane++)
                 start(lane, interval, interval.at((lane + 0.5) / WIDTH));
@@ -124,6 +127,10 @@ private:
     // In tolerances: the width below which rounding spoils a fit, and that above which it cannot
     // explain a count that falls.
     static constexpr double NARROWEST_PANEL = 1e6, CLEARLY_WIDE = 1e4;
+    // Inverse iteration gives the copies of a multiple eigenvalue independent vectors only from a
+    // shift that is equally far from all of them. That shift is so many widths of their interval
+    // away.
+    static constexpr double BESIDE_MULTIPLE = 100;
     static constexpr int MOST_PIECES = 1024;  // of one interval in one round; each keeps its modes
     // An eigenvalue whose relative rounding error may exceed the first figure is found again from
     // the mean of many evaluations, which aims at that standard error. The solver gives up above
@@ -151,11 +158,28 @@ private:
 
     // In v. A shift needs to be right to an eighth of its last digit, unless eigenvectors follow.
     // Even then v keeps ten digits, so that the order of two close eigenvalues is right. Below a
-    // fiftieth of the symbol's resolution there is only rounding.
+    // fiftieth of the symbol's resolution there is only rounding, and in a cluster, where several
+    // pivots are tiny at once, that is so below the resolution itself.
     double tolerance(const Interval& interval) const {
         double v = max(abs(interval.low.v), abs(interval.high.v)), anchor = abs(edge(interval).hi);
         double for_value = output.shifts ? 0 : min(EPS * anchor / (16 * v), 1e-10 * v);
-        return max({EPS * v, for_value, symbol.resolution(anchor) / (100 * v)});
+        return max({EPS * v, for_value, symbol.resolution(anchor) / (in_cluster() ? v : 100 * v)});
+    }
+
+    bool in_cluster() const { return exact.always_wide; }
+
+    // Searches the interval again in wide arithmetic, with v measured from a point just below it.
+    // That gives v another nine digits.
+    void solve_cluster(Interval interval) {
+        const auto offset = [](const Probe& end) {
+            return WideReal::exact_product(end.v, abs(end.v));
+        };
+        const double width = (offset(interval.high) - offset(interval.low)).hi;
+        edges.push_back(edge(interval) + (offset(interval.low) - width));
+        interval.edge = int(edges.size()) - 1;
+        interval.low.v = sqrt(width), interval.high.v = sqrt(2 * width);
+        const ExactCount::InWideArithmetic scope(exact);
+        Search<RankSolver>(*this, output).run({interval});
     }
 
     // Modes about to meet are a poor start, so the end nearer the edge serves only close to it.
@@ -279,7 +303,7 @@ inline void solve_ranks(const Symbol& symbol, int64_t n, const Output& output,
 // shifts: [total], inside the range of f. counts: [total, 2], even and odd.
 inline void count_below(const Symbol& symbol, int64_t n, const WideReal* shifts, int64_t total,
                         int64_t* counts, const unsigned char* stop) {
-    ExactCount exact(symbol, n, false, {stop});
+    ExactCount exact(symbol, n, {stop});
     for (int64_t first = 0; first < total; first += WIDTH) {
         WideLanes x;
         for (int lane = 0; lane < WIDTH; lane++)

@@ -75,10 +75,29 @@ public:
     // What is left once the evanescent modes are gone is similar to I + a unitary matrix, and so
     // is each Schur complement of it: entries stay bounded, and pivots in the right half-plane.
     INLINE void eliminate(Lanes sign) {
-        if (structured)
-            by_generators.eliminate(rho.data(), sign, pivots.data());
-        else
-            by_entries.eliminate(rho.data(), sign, pivots.data());
+        eliminate(sign, [](int, int, const Cx<R>&) {});
+    }
+
+    // The same elimination, which also keeps the columns that `solve` needs.
+    void factor(Lanes sign) {
+        columns.resize(place(k, 0));
+        eliminate(sign, [&](int i, int l, const Cx<R>& entry) { columns[place(i, l)] = entry; });
+    }
+
+    // Replaces y [k] by (I +- K)^-1 y, after `factor`. A pivot of zero counts as a rounding error.
+    void solve(Lanes sign, Cx<R>* y) const {
+        std::vector<Cx<R>> reciprocals(k), weighted(k);
+        for (int l = 0; l < k; l++) {
+            reciprocals[l] = inverse(select(size(pivots[l]) > 0.0, pivots[l], Cx<R>(WIDE_EPS)));
+            for (int j = 0; j < l; j++)
+                y[l] = minus_product(y[l], columns[place(l, j)], weighted[j]);
+            weighted[l] = scaled(rho[l], sign) * reciprocals[l] * y[l];
+        }
+        for (int l = k - 1; l >= 0; l--) {
+            y[l] = y[l] * reciprocals[l];
+            const Cx<R> known = scaled(rho[l], sign) * y[l];
+            for (int j = 0; j < l; j++) y[j] = minus_product(y[j], columns[place(l, j)], known);
+        }
     }
 
     // det(I +- K) exp(-i Theta), for `rotation` = exp(-i Theta).
@@ -156,6 +175,17 @@ private:
     bool structured = false;
     EntryElimination<R> by_entries;
     GeneratorElimination<R> by_generators;
+    std::vector<Cx<R>> columns;  // the strict lower triangle of the eliminated C, by rows
+
+    static size_t place(int i, int l) { return size_t(i) * (i - 1) / 2 + l; }
+
+    template <class F>
+    INLINE void eliminate(Lanes sign, F record) {
+        if (structured)
+            by_generators.eliminate(rho.data(), sign, pivots.data(), record);
+        else
+            by_entries.eliminate(rho.data(), sign, pivots.data(), record);
+    }
 };
 
 }  // namespace armaspec

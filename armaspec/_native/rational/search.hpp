@@ -45,10 +45,19 @@ struct Output {
     double noise_variance, scale;
     double* values;         // [last - first]
     signed char* parities;  // [last - first]: 0 even, 1 odd
-    double* shifts;         // null, or [last - first, 3]: the two parts of x, and x - edge
+    // For eigenvectors, [last - first, 3]: the two parts of x, and x - edge. Otherwise null.
+    double* shifts;
 
     double wanted(const Interval& interval) const {
         return min(interval.high.rank(), double(last)) - max(interval.low.rank(), double(first));
+    }
+
+    // Whether eigenvectors are to follow, and the interval holds two eigenvalues of one parity that
+    // are too close for a v in plain arithmetic to start their refinement (vectors.hpp).
+    bool needs_more_digits(const Interval& interval) const {
+        constexpr double TIGHT_CLUSTER = 1e-9;  // of v: about 1e4 times the error of a panel
+        return shifts && !interval.isolated() &&
+               interval.width() < TIGHT_CLUSTER * abs(interval.low.v);
     }
 
     template <class T>
@@ -60,7 +69,10 @@ struct Output {
         if (rank < first || rank >= last) return;
         values[rank - first] = value(edge, v);
         parities[rank - first] = parity;
-        if (!shifts) return;
+        if (shifts) put_shift(rank, edge, v);
+    }
+
+    void put_shift(int64_t rank, WideReal edge, double v) const {
         WideReal shift = edge + WideReal::exact_product(v, abs(v));
         double* row = shifts + 3 * (rank - first);
         row[0] = shift.hi, row[1] = shift.lo, row[2] = v * abs(v);

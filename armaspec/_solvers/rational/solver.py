@@ -67,10 +67,10 @@ class CountSolver(Solver):
             )  # fmt: skip
 
         degree = kernel.degree
-        seconds = costs.by_rank(degree, count if vectors else self.n, count)
+        seconds = costs.by_rank(degree, self.n, count)
         overhead = costs.by_rank(degree, self.n, 1)
         bounds = threads.shared_bounds(count, seconds, overhead)
-        if len(bounds) > 2 and not vectors and count * degree > _ZONES_WORTH_SEAMS * self.n:
+        if len(bounds) > 2 and count * degree > _ZONES_WORTH_SEAMS * self.n:
             bounds = _snapped(bounds, self._evaluator.ranks_between_edges() - first)
         threads.run(task, bounds, seconds, self._workers, "eigenvalues")
         for seam in bounds[1:-1]:
@@ -82,7 +82,7 @@ class CountSolver(Solver):
             np.maximum.accumulate(window, out=window)
         if shifts is None:
             return Spectrum(values, parities)
-        columns = eigenvectors(symbol, self.n, values, parities, shifts, self._workers)
+        columns = eigenvectors(kernel, self.n, shifts, parities, self._workers)
         return Spectrum(values, parities, columns)
 
     def _check_trace(self, values: Reals) -> None:

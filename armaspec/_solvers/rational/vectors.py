@@ -1,98 +1,98 @@
-"""Orthonormal eigenvectors from Trench's closed form, with a check of their residual."""
+"""Orthonormal eigenvectors from Trench's closed form, in O(n m) time each.
+
+The kernel (vectors.hpp) refines each eigenvalue until its vector is orthogonal to the others as it
+stands. Only the vectors of a cluster that even double-double cannot separate are orthogonalised.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from ..._errors import AccuracyError
+from ..._native import kernels
 from .. import costs, threads
-from ..arrays import Reals
-from ..parity import EVEN, ODD, fold, parity_size, unfold
-from ..toeplitz.products import toeplitz_product
-from .symbol import RationalSymbol
+from ..arrays import Integers, Reals
+from ..parity import EVEN, ODD, fold, unfold
 
-_RESIDUAL = 1e-10  # of the norm: a tenth of what the manual promises
-# A shift is known to the first share of its distance from its edge, plus the second of itself.
-_OFFSET_ERROR, _SHIFT_ERROR = 1e-13, 1e-28
-_ORTHONORMAL = 2e-14  # the rounding error of the columns' inner products
+# Two vectors overlap by about the error of their eigenvalues over the gap between them. Those that
+# may overlap by more than this are orthogonalised.
+_LARGEST_OVERLAP = 1e-14
+# Orthogonalising divides a vector's error by the sine of its angle to the vectors before it. Below
+# this sine the vectors of a multiple eigenvalue are drawn again, at most so many times.
+_LEAST_SINE, _MOST_DRAWS = 0.02, 8
 
 
 def eigenvectors(
-    symbol: RationalSymbol,
-    n: int,
-    values: Reals,
-    parities: NDArray[np.int8],
-    shifts: Reals,
-    workers: int | None,
+    kernel: kernels.Symbol, n: int, shifts: Reals, parities: NDArray[np.int8], workers: int | None
 ) -> Reals:
-    """[n, k] for the `shifts` [k, 3] that the kernel returned beside the values."""
-    vectors = np.empty((n, len(values)), order="F")
-    for parity in (EVEN, ODD):
-        mine = parities == parity
-        if mine.any():
-            basis = _orthonormal(_closed_forms(symbol, n, parity, shifts[mine], workers))
-            for coordinates, column in zip(basis.T, np.flatnonzero(mine), strict=True):
-                vectors[:, column] = unfold(coordinates[:, None], n, parity)[:, 0]
-    # One random combination shows a bad column at the cost of one product.
-    weights = np.random.default_rng(0).choice([-1.0, 1.0], len(values))
-    lags = symbol.lags(n)
-    residual = toeplitz_product(lags, lags, vectors @ weights) - vectors @ (weights * values)
-    if not linalg.norm(residual) <= _RESIDUAL * max(map(abs, symbol.bounds())):
-        raise _too_close()
+    """Returns [n, k] for the `shifts` [k, 3] that the kernel's search gave beside the values."""
+    ranks = [np.flatnonzero(parities == parity) for parity in (EVEN, ODD)]
+    eigenvalues = np.column_stack([shifts, np.empty(len(shifts))])
+    for mine in ranks:
+        gaps = np.r_[np.inf, abs(_differences(shifts[mine])), np.inf]
+        eigenvalues[mine, 3] = np.minimum(gaps[:-1], gaps[1:])[: len(mine)]
+
+    def closed_forms(which: slice | Integers, draw: int) -> tuple[Reals, Reals]:
+        seed = draw * len(eigenvalues)
+        return _closed_forms(kernel, n, eigenvalues[which], parities[which], seed, workers)
+
+    vectors, errors = closed_forms(slice(None), 0)
+    for parity, mine in enumerate(ranks):
+        for cluster in _clusters(_differences(shifts[mine]), errors[mine] / _LARGEST_OVERLAP):
+            members = mine[cluster]
+            basis, sine = _orthonormal(vectors[:, members], parity)
+            for draw in range(1, _MOST_DRAWS):
+                if sine >= _LEAST_SINE:
+                    break
+                again = _orthonormal(closed_forms(members, draw)[0], parity)
+                basis, sine = max((basis, sine), again, key=lambda each: each[1])
+            vectors[:, members] = basis
     return vectors
 
 
-def _too_close() -> AccuracyError:
-    return AccuracyError(
-        "These eigenvalues are too close for their eigenvectors to be told apart. Use "
-        "method='dense', or a smaller n."
-    )
+def _differences(shifts: Reals) -> Reals:
+    """The differences between neighbouring eigenvalues, from their high and low parts."""
+    return np.asarray(np.diff(shifts[:, 0]) + np.diff(shifts[:, 1]))
 
 
 def _closed_forms(
-    symbol: RationalSymbol, n: int, parity: int, shifts: Reals, workers: int | None
-) -> Reals:
-    """Unit columns in the basis of one parity. Values equal to rounding share one null space."""
-    kernel = symbol.factored.kernel
-    gaps = np.diff(shifts[:, 0]) + np.diff(shifts[:, 1])
-    apart = gaps > _OFFSET_ERROR * abs(shifts[1:, 2]) + _SHIFT_ERROR * abs(shifts[1:, 0])
-    starts = [0, *(np.flatnonzero(apart) + 1), len(shifts)]
-    coordinates = np.empty((parity_size(n, parity), len(shifts)), order="F")
+    kernel: kernels.Symbol,
+    n: int,
+    eigenvalues: Reals,
+    parities: NDArray[np.int8],
+    seed: int,
+    workers: int | None,
+) -> tuple[Reals, Reals]:
+    """Returns unit vectors [n, k], and the error that is left in each refined eigenvalue."""
+    count = len(eigenvalues)
+    rows, errors = np.empty((count, n)), np.empty(count)
 
-    def task(first: int, last: int, stop: bytearray) -> None:
-        for cluster in range(first, last):
-            start, end = starts[cluster], starts[cluster + 1]
-            parts = np.empty((2 * (end - start), n - n // 2))
-            kernel.eigenvector_halves(n, (shifts[start, 0], shifts[start, 1]), parity, parts, stop)
-            # The real and imaginary parts span the eigenspace twice over.
-            parts = fold(parts.T, n, parity)
-            sizes = abs(parts).max(axis=0)
-            parts /= np.repeat(np.maximum(sizes[::2], sizes[1::2]), 2)
-            if end - start == 1:
-                column = parts[:, sizes.argmax()]
-                coordinates[:, start] = column / np.sqrt((column * column).sum())
-            else:
-                basis = np.linalg.svd(parts, full_matrices=False)[0]
-                coordinates[:, start:end] = basis[:, : end - start]
+    def task(start: int, end: int, stop: bytearray) -> None:
+        part = slice(start, end)
+        kernel.eigenvectors(
+            eigenvalues[part], parities[part], seed + start, rows[part], errors[part], stop
+        )
 
-    each = costs.closed_form_vector(kernel.degree, n)
-    clusters = len(starts) - 1
-    bounds = threads.even_bounds(clusters, 0.005 / each)
-    threads.run(task, bounds, each * clusters, workers, "eigenvectors")
-    return coordinates
+    seconds = count * costs.closed_form_vector(kernel.degree, n)
+    overhead = costs.cold_start(kernel.degree) + 4 * costs.closed_form_vector(kernel.degree, n)
+    threads.run(task, threads.shared_bounds(count, seconds, overhead), seconds, workers, "vectors")
+    return rows.T, errors
 
 
-def _orthonormal(columns: Reals) -> Reals:
-    """Cholesky QR. Only columns with close eigenvalues overlap, so residuals stay small."""
-    for _ in range(3):
-        gram = columns.T @ columns
-        if abs(gram - np.eye(len(gram))).max() < _ORTHONORMAL:
-            return columns
-        try:
-            factor = np.linalg.cholesky(gram)
-        except np.linalg.LinAlgError:
-            raise _too_close() from None
-        columns = linalg.solve_triangular(factor, columns.T, lower=True, check_finite=False).T
-    if not np.isfinite(columns).all():
-        raise _too_close()
-    return columns
+def _clusters(differences: Reals, radii: Reals) -> list[slice]:
+    """The runs of two or more eigenvalues whose intervals of these `radii` overlap."""
+    # A gap beyond the largest radius is shortened, so that the sums keep the small gaps' digits.
+    places = np.cumsum(np.r_[0, np.clip(differences, 0, 3 * radii.max(initial=0))])[: len(radii)]
+    highest = np.maximum.accumulate(places + radii)
+    lowest = np.minimum.accumulate((places - radii)[::-1])[::-1]
+    joined = np.r_[False, lowest[1:] <= highest[:-1], False]
+    starts, ends = np.flatnonzero(np.diff(joined)).reshape(-1, 2).T
+    return [slice(start, end + 1) for start, end in zip(starts, ends, strict=True)]
+
+
+def _orthonormal(vectors: Reals, parity: int) -> tuple[Reals, float]:
+    """Returns Q of the QR factorisation, with exact parity, and the least diagonal entry of R."""
+    n = len(vectors)
+    if not np.isfinite(vectors).all():
+        raise AccuracyError("An eigenvector overflowed. Use method='dense', or a smaller n.")
+    basis, triangle = np.linalg.qr(fold(vectors, n, parity))
+    return unfold(basis, n, parity), float(abs(triangle.diagonal()).min())

@@ -64,11 +64,11 @@ for name, (source, expected) in SOURCES.items():
     answered = {verb for verb, call in VERBS.items() if answers(call, source)}
     assert answered == expected, (name, answered)
 
-# Values alone need no vectors, which would add to the memory with each value.
+# Interior values need no vectors, which would add to the memory with each value.
 sequence, peaks = ams.SymmetricToeplitz(1 / np.arange(1, 6001)), []
-for first in (5999, 5990):
+for first in (2999, 2990):
     tracemalloc.start()
-    found = ams.eigenvalues(sequence, subset_by_index=(first, 5999))
+    found = ams.eigenvalues(sequence, subset_by_index=(first, 2999))
     peaks.append(tracemalloc.get_traced_memory()[1])
     tracemalloc.stop()
     assert found.attrs["solver"] == "even/odd recursion"

@@ -1,8 +1,9 @@
-"""Models that the tests share, as (ar, ma), and Hypothesis strategies for more."""
+"""Models that the tests share, as (ar, ma); Hypothesis strategies for more; and sequences."""
 
 from functools import reduce
 
 import numpy as np
+import statsmodels.api as sm
 from hypothesis import strategies as st
 
 import armaspec as ams
@@ -68,3 +69,20 @@ def _polynomials(largest):
 
 
 generators = st.builds(ams.RationalGenerator.from_arma, _polynomials(0.95), _polynomials(1.2))
+
+LAG = np.arange(601)
+NOISE = np.random.default_rng(0).standard_normal(3000)
+SEQUENCES = {
+    "sample": sm.tsa.acovf(NOISE, nlag=600),
+    "arma": model("cycle").autocovariance(601).to_numpy(),
+    "tones_in_noise": np.cos(0.7 * LAG) + 0.5 * np.cos(2 * LAG) + 0.3 * (LAG == 0),
+    "singular": np.cos(0.7 * LAG),
+    "ones": np.ones(601),
+    "indefinite": NOISE[:601],
+    "zero_diagonal": 1.0 * (LAG == 1),
+    "singular_leading_blocks": 1.0 * (LAG == 7) - 1.0 * (LAG == 40),
+    "prolate": 0.4 * np.sinc(0.4 * LAG),
+    "negative_definite": -(0.5**LAG),
+    "huge": 1e150 * 0.5**LAG,
+    "zero": np.zeros(601),
+}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import model
+from cases import NOISE, SEQUENCES
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -16,23 +16,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 import armaspec as ams
 from armaspec._solvers.toeplitz.even_odd import EvenOddSolver
-
-LAG = np.arange(601)
-NOISE = np.random.default_rng(0).standard_normal(3000)
-SEQUENCES = {
-    "sample": sm.tsa.acovf(NOISE, nlag=600),
-    "arma": model("cycle").autocovariance(601).to_numpy(),
-    "tones_in_noise": np.cos(0.7 * LAG) + 0.5 * np.cos(2 * LAG) + 0.3 * (LAG == 0),
-    "singular": np.cos(0.7 * LAG),
-    "ones": np.ones(601),
-    "indefinite": NOISE[:601],
-    "zero_diagonal": 1.0 * (LAG == 1),
-    "singular_leading_blocks": 1.0 * (LAG == 7) - 1.0 * (LAG == 40),
-    "prolate": 0.4 * np.sinc(0.4 * LAG),
-    "negative_definite": -(0.5**LAG),
-    "huge": 1e150 * 0.5**LAG,
-    "zero": np.zeros(601),
-}
 
 
 @pytest.mark.parametrize("n", [600, 601])

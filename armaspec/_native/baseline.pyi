@@ -18,9 +18,12 @@ def even_odd_sweep(
     wide: bool,
     most: int,
     vector: _Reals | None,
+    column: _Reals | None,
     stop: bytearray,
 ) -> tuple[tuple[int, int], tuple[complex, complex], float, float]: ...
-def tridiagonalize(lags: _Reals, parity: int, stop: bytearray) -> _Reals: ...
+def tridiagonalize(
+    toeplitz: _Reals, hankel: _Reals, has_middle: bool, stop: bytearray
+) -> _Reals: ...
 def refine_values(
     form: _Reals, values: _Reals, error: float, floor: float, stop: bytearray
 ) -> None: ...

@@ -46,9 +46,9 @@ private:
 };
 
 struct Sweep {
-    int64_t counts[2];  // even, odd; for real x
-    Complex logs[2];    // log det(T+- - x I)
-    double margin;      // the least quotient over its rounding error, the last step aside
+    int64_t counts[2];    // even, odd; for real x
+    WideComplex logs[2];  // log det(T+- - x I), a sum of n / 2 terms
+    double margin;        // the least quotient over its rounding error, the last step aside
     double last_margin;
 };
 
@@ -63,14 +63,18 @@ inline void tally(Sweep& sweep, Complex quotient, double noise, int64_t remainin
     const Complex logarithm = quotient.im == 0
                                   ? Complex(std::log(abs(quotient.re)), quotient.re < 0 ? PI : 0)
                                   : Complex(std::log(modulus(quotient)), argument(quotient));
-    sweep.logs[parity] = sweep.logs[parity] + logarithm;
+    // The low part of an infinite sum would turn it into NaN.
+    const Complex plain = head(sweep.logs[parity]) + logarithm;
+    sweep.logs[parity] = finite(plain) ? sweep.logs[parity] + logarithm : WideComplex(plain);
 }
 
 // lags: [n], at most about 1 in size. The pass ends early, with no logarithms, once it is certain
 // that more than `most` eigenvalues lie below x.
 // vector: null, or [n] to be replaced by (T - x I)^-1 times itself.
+// column: null, or [n] to receive the first column of that inverse.
 template <class V, class R>
-Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vector, StopFlag stop) {
+Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vector, double* column,
+             StopFlag stop) {
     constexpr int ORDERS_A_CHECK = 64;  // of the stop flag
     auto leading = [](V value) { return ComplexLanes(head(value)); };
     std::vector<Planes<V>> planes(vector ? 6 : 4, Planes<V>(n));
@@ -140,17 +144,21 @@ Sweep durbin(const double* lags, int64_t n, V shift, int64_t most, double* vecto
         error = even * (odd / error);
     }
     for (int64_t i = 0; vector && i < n; i++) vector[i] = leading(solution.load(i)).re[0];
+    for (int64_t i = 0; column && 2 * i < n; i++) {
+        column[i] = leading(a.load(i) / error).re[0];
+        column[n - 1 - i] = leading(b.load(i) / error).re[0];
+    }
     return sweep;
 }
 
 inline Sweep even_odd_sweep(const double* lags, int64_t n, WideComplex x, bool wide, int64_t most,
-                            double* vector, const unsigned char* stop) {
+                            double* vector, double* column, const unsigned char* stop) {
     const WideComplexLanes shift = x;
     if (x.im.hi == 0)
-        return wide ? durbin<WideLanes, WideLanes>(lags, n, shift.re, most, vector, {stop})
-                    : durbin<Lanes, Lanes>(lags, n, shift.re.hi, most, vector, {stop});
-    return wide ? durbin<WideComplexLanes, WideLanes>(lags, n, shift, n, nullptr, {stop})
-                : durbin<ComplexLanes, Lanes>(lags, n, head(shift), n, nullptr, {stop});
+        return wide ? durbin<WideLanes, WideLanes>(lags, n, shift.re, most, vector, column, {stop})
+                    : durbin<Lanes, Lanes>(lags, n, shift.re.hi, most, vector, column, {stop});
+    return wide ? durbin<WideComplexLanes, WideLanes>(lags, n, shift, n, nullptr, nullptr, {stop})
+                : durbin<ComplexLanes, Lanes>(lags, n, head(shift), n, nullptr, nullptr, {stop});
 }
 
 }  // namespace armaspec

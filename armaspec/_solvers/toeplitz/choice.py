@@ -1,10 +1,12 @@
 """The one place that decides how a symmetric Toeplitz matrix without a generator is solved."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..._limits import MAX_DEGREE, MAX_DENSE_SIZE
+from .. import costs
 from ..arrays import Reals
 from ..constant import ConstantSolver
 from ..fallback import Fallback
@@ -15,6 +17,8 @@ from ..rational.numerator import Numerator
 from ..rational.symbol import RationalSymbol
 from .dense import LapackSplit
 from .even_odd import EvenOddSolver
+from .extremes import ExtremesSolver
+from .products import SymmetricProduct
 from .wide_dense import MAX_WIDE_SIZE, SequenceSplit
 
 # Up to this degree the exact count is set up in well under a second. Above it, the count is
@@ -29,7 +33,7 @@ def sequence_solver(lags: Reals, request: Request) -> Solver:
     def is_singular() -> bool:
         return len(lags) <= MAX_DENSE_SIZE and toeplitz_is_singular(lags)
 
-    return Fallback(_solvers(lags, request), request, is_singular)
+    return Fallback(_solvers(lags, request), request, is_singular, lambda: SymmetricProduct(lags))
 
 
 def banded_symbol(lags: Reals) -> RationalSymbol | None:
@@ -41,7 +45,7 @@ def banded_symbol(lags: Reals) -> RationalSymbol | None:
 
 
 def _solvers(lags: Reals, request: Request) -> Iterator[Solver]:
-    """In the order in which they are tried."""
+    """The solvers for a sequence, in the order in which they are tried."""
     n = len(lags)
     if request.method == "dense":
         yield LapackSplit.toeplitz(n, lambda _: lags, _REMEDY)
@@ -63,17 +67,17 @@ def _solvers(lags: Reals, request: Request) -> Iterator[Solver]:
         yield symbol_solver(symbol, n, request)
         if n > MAX_DENSE_SIZE:
             return
-    if n > MAX_DENSE_SIZE and request.wanted <= _LARGEST_SHARE * n:
+    finds_values = request.goal in ("values", "vectors")
+    beyond_lapack = n > MAX_DENSE_SIZE and request.wanted <= _LARGEST_SHARE * n
+    lapack = None if beyond_lapack else LapackSplit.toeplitz(n, lambda _: lags, _REMEDY)
+    limit = lapack.seconds(request) if lapack else math.inf
+    if finds_values and costs.lanczos(n, request.wanted) < limit:
+        yield ExtremesSolver(lags)
+    if not finds_values or costs.recursion(n, request.wanted) < limit:
         yield EvenOddSolver(lags)
-    else:
-        lapack = LapackSplit.toeplitz(n, lambda _: lags, _REMEDY)
-        recursion = EvenOddSolver(lags)
-        finds_values = request.goal in ("values", "vectors")
-        if not finds_values or recursion.seconds(request) < lapack.seconds(request):
-            yield recursion
-        # A count must not include an eigenvalue that it hits exactly, which takes more digits.
-        if request.goal != "count" or n > MAX_WIDE_SIZE:
-            yield lapack
+    # A count must not include an eigenvalue that it hits exactly, which takes more digits.
+    if lapack and (request.goal != "count" or n > MAX_WIDE_SIZE):
+        yield lapack
     if n <= MAX_WIDE_SIZE:
         yield SequenceSplit(lags, request.workers)
     if symbol and symbol.degree > _QUICK_DEGREE:

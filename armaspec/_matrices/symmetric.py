@@ -47,7 +47,12 @@ class SymmetricToeplitz(Matrix):
     _notes: tuple[str, ...] = ()
 
     def __init__(self, autocovariance: ArrayLike) -> None:
-        lags = _checks.frozen(_checks.vector(autocovariance, "autocovariance"))
+        lags = _checks.frozen(_checks.vector(autocovariance, "autocovariance", allow_complex=True))
+        if np.iscomplexobj(lags):
+            raise TypeError(
+                "autocovariance must be real, but has complex entries. For the Hermitian matrix "
+                "with this first row, use BandToeplitz(numpy.conj(row), row, len(row))."
+            )
         self._set(_lags=lags, _default_order=len(lags))
 
     @classmethod

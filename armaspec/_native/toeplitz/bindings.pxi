@@ -44,21 +44,30 @@ def even_odd_sweep(
 
 cdef extern from "toeplitz/wide_dense.hpp" nogil:
     void c_tridiagonalize "armaspec::tridiagonalize"(
-        const WideReal*, int, int, WideReal*, const unsigned char*
+        const WideReal*, const WideReal*, int, cbool, WideReal*, const unsigned char*
     ) except +
     void c_refine_values "armaspec::refine_values"(
         const WideReal*, int, double*, double, double, const unsigned char*
     ) except +
 
 
-def tridiagonalize(const double[:, ::1] lags, int parity, const unsigned char[::1] stop):
-    """[order, 4]: the wide diagonal and squared subdiagonal for the wide `lags` [n, 2]."""
-    cdef int n = lags.shape[0]
-    require(lags.shape[1] == 2 and 0 <= parity <= 1 and n > parity)
-    form = np.empty((n // 2 if parity else n - n // 2, 4))
+def tridiagonalize(
+    const double[:, ::1] toeplitz,
+    const double[:, ::1] hankel,
+    bint has_middle,
+    const unsigned char[::1] stop,
+):
+    """[rows, 4]: the wide diagonal and squared subdiagonal of a Toeplitz plus a Hankel matrix."""
+    cdef int rows = toeplitz.shape[0]
+    require(rows > 0 and hankel.shape[0] == 2 * rows - 1)
+    require(toeplitz.shape[1] == hankel.shape[1] == 2)
+    form = np.empty((rows, 4))
     cdef double[:, ::1] view = form
     with nogil:
-        c_tridiagonalize(<const WideReal*>&lags[0, 0], n, parity, <WideReal*>&view[0, 0], &stop[0])
+        c_tridiagonalize(
+            <const WideReal*>&toeplitz[0, 0], <const WideReal*>&hankel[0, 0], rows, has_middle,
+            <WideReal*>&view[0, 0], &stop[0],
+        )
     return form
 
 

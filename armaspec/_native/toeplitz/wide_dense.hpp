@@ -1,5 +1,6 @@
-// The dense even/odd solve in wide arithmetic: Householder's reduction of one half-size block of
-// a symmetric Toeplitz matrix to tridiagonal form, and Sturm counts on that form.
+// A dense eigenvalue solver in wide (double-double) arithmetic: Householder's reduction to
+// tridiagonal form, and Sturm counts on that form. The matrix is the sum of a symmetric Toeplitz
+// and a Hankel matrix, as the even and the odd half of a symmetric Toeplitz matrix are.
 #pragma once
 
 #include <vector>
@@ -50,9 +51,10 @@ class Reduction {
 public:
     const int rows;
 
-    // lags: [n], of a matrix of norm at most 1.
-    Reduction(const WideReal* lags, int n, int parity)
-        : rows(parity ? n / 2 : n - n / 2),
+    // Entry (i, j) is toeplitz[|i - j|] + hankel[i + j], and the norm is at most 1. With
+    // `has_middle` the last row and column are divided by sqrt 2, as for the even half at an odd n.
+    Reduction(const WideReal* toeplitz, const WideReal* hankel, int rows, bool has_middle)
+        : rows(rows),
           block(rows),
           u(rows / WIDTH + 1, 0.0),
           v(u),
@@ -62,9 +64,9 @@ public:
         const WideReal root_half = square_root(WideReal(0.5));
         for (int i = 0; i < rows; i++) {
             for (int j = 0; j < min(rows, (i / WIDTH + 1) * WIDTH); j++) {
-                WideReal entry = lags[abs(i - j)] + scaled(lags[n - 1 - i - j], 1.0 - 2 * parity);
+                WideReal entry = toeplitz[abs(i - j)] + hankel[i + j];
                 for (int index : {i, j})
-                    if (2 * index == n - 1) entry = entry * root_half;
+                    if (has_middle && index == rows - 1) entry = entry * root_half;
                 const double on_grid = (entry.hi + OFFSET) - OFFSET;
                 set(block[i], j, {on_grid, (entry.hi - on_grid) + entry.lo});
             }
@@ -160,10 +162,10 @@ private:
     }
 };
 
-// form: [h, 2] for the block's size h, a row from each Reduction::step.
-inline void tridiagonalize(const WideReal* lags, int n, int parity, WideReal* form,
-                           const unsigned char* stop) {
-    Reduction reduction(lags, n, parity);
+// toeplitz: [rows]. hankel: [2 rows - 1]. form: [rows, 2], a row from each Reduction::step.
+inline void tridiagonalize(const WideReal* toeplitz, const WideReal* hankel, int rows,
+                           bool has_middle, WideReal* form, const unsigned char* stop) {
+    Reduction reduction(toeplitz, hankel, rows, has_middle);
     for (int last = reduction.rows - 1; last >= 0; last--) {
         StopFlag{stop}.check();
         reduction.step(last, form + 2 * last);

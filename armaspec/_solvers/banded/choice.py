@@ -16,6 +16,8 @@ from ..rational.choice import symbol_solver
 from ..rational.numerator import Numerator
 from ..rational.symbol import RationalSymbol
 from ..toeplitz.dense import LapackSplit
+from ..toeplitz.wide_dense import MAX_WIDE_SIZE
+from .hermitian import HermitianLapack, WideHermitian
 from .inverse import DefiniteInverseSolver, InverseSolver
 from .inverse_entries import inverse_entries
 from .lapack import LapackSolver
@@ -45,10 +47,11 @@ def band_solver(band: Band, symbol: RationalSymbol | None, request: Request) -> 
         return RemainderSolver(band, False).is_singular()
 
     if symbol is None and request.method == "dense":
-        return _lapack(band.n, lambda: band.sparse().toarray(), band.is_hermitian)
+        lapack = _lapack(band.n, lambda: band.sparse().toarray(), band.is_hermitian)
+        return Fallback([lapack], request, matrix=lambda: band)
     if symbol is None:
         return _general(band, request)
-    return Fallback(_symmetric(band, symbol, request), request, is_singular)
+    return Fallback(_symmetric(band, symbol, request), request, is_singular, lambda: band)
 
 
 def inverse_solver(band: Band, symbol: RationalSymbol | None, request: Request) -> Solver:
@@ -87,7 +90,19 @@ def _general(band: Band, request: Request) -> Solver:
     if band.stride > 1:
         return InterleavedBands(band.n, band.stride, lambda n: _general(band.block(n), request))
     exact = RemainderSolver(band, has_parities=False)
-    return Fallback([AberthSolver(band, request.workers), exact], request, exact.is_singular)
+    return Fallback([*_two_sided(band, request), exact], request, exact.is_singular, lambda: band)
+
+
+def _two_sided(band: Band, request: Request) -> list[Solver]:
+    """Aberth's iteration and, for a Hermitian matrix, the dense solvers. The quickest is first."""
+    solvers: list[Solver] = [AberthSolver(band, request.workers)]
+    if request.method == "auto" and request.goal != "determinant" and band.is_hermitian:
+        if has_wide := 2 * band.n <= MAX_WIDE_SIZE and not band.class_h:
+            solvers.append(WideHermitian(band))
+        # Where LAPACK fails to resolve a value, the test for exact singularity is slow.
+        if band.n <= MAX_DENSE_SIZE and not (has_wide and request.resolved):
+            solvers.append(HermitianLapack(band))
+    return sorted(solvers, key=lambda solver: solver.seconds(request))
 
 
 def _inverse(band: Band, symbol: RationalSymbol | None, request: Request) -> Iterator[Solver]:
@@ -98,11 +113,15 @@ def _inverse(band: Band, symbol: RationalSymbol | None, request: Request) -> Ite
         yield TriangularSolver(band, inverted=True)
     elif symbol is None:
         yield InverseSolver(_general(band, unguarded))
+        if band.is_hermitian and request.method == "auto":  # LAPACK may have lost the tiny values
+            yield InverseSolver(_general(band, unguarded._replace(method="rational")))
     elif symbol.stationary or determinant or request.method == "rational":
         yield symbol_solver(symbol, band.n, request)
     else:
-        yield InverseSolver(_split(band))
-        yield InverseSolver(_refined_split(band, unguarded))
+        yield InverseSolver(Fallback([_split(band)], unguarded, matrix=lambda: band))
+        yield InverseSolver(
+            Fallback([_refined_split(band, unguarded)], unguarded, matrix=lambda: band)
+        )
     if determinant:
         yield RemainderSolver(band, has_parities=symbol is not None, inverted=True)
 
@@ -113,7 +132,7 @@ def _split(band: Band) -> Solver:
 
 
 def _refined_split(band: Band, request: Request) -> Solver:
-    iteration = _general(band, request._replace(resolved=False))
+    iteration = _general(band, request._replace(resolved=False, method="rational"))
     return RefinedSplit(_split(band), iteration, RemainderSolver(band, has_parities=True))
 
 

@@ -21,6 +21,8 @@ class LapackSolver(Solver):
         self.n, self._matrix, self._hermitian = n, matrix, hermitian
 
     def seconds(self, request: Request) -> float:
+        if self._hermitian:
+            return costs.lapack_hermitian(self.n, request.goal == "vectors")
         return costs.lapack_general(self.n)
 
     def resolution(self) -> float:
@@ -36,7 +38,7 @@ class LapackSolver(Solver):
         return values.astype(complex), columns.astype(complex)
 
     def solve(self, first: int, last: int, vectors: bool = False) -> Spectrum:
-        seconds = costs.lapack_general(self.n)
+        seconds = self.seconds(Request("vectors" if vectors else "values"))
         values, columns = threads.call(lambda _: self._decompose(vectors), seconds)
         return Spectrum(values, None, columns).take(np.argsort(values, kind="stable")[first:last])
 

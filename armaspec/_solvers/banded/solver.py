@@ -113,7 +113,9 @@ class AberthSolver(Solver):
         return values.real if self._given.is_hermitian else values
 
     def seconds(self, request: Request) -> float:
-        return costs.band_spectrum(self._width, self.n)
+        vectors = request.wanted if request.goal == "vectors" else 0
+        each = costs.band_vector(self._width, self.n)
+        return costs.band_set_up() + costs.band_spectrum(self._width, self.n) + vectors * each
 
     def resolution(self) -> float:
         """Tiny eigenvalues are often right to the last digit, and then their product shows it."""
@@ -136,7 +138,7 @@ class AberthSolver(Solver):
     def _vectors(self, which: Integers) -> Complexes:
         band, values = self._band, self._unit_values
         columns = np.empty((band.n, len(which)), complex, order="F")
-        norm = abs(band.diagonals).sum() + abs(band.corner).sum()
+        norm = band.norm
 
         def task(start: int, end: int, stop: bytearray) -> None:
             for column in range(start, end):

@@ -14,6 +14,7 @@ from ..arrays import EPS, Array, Complexes, Reals
 from ..interface import Origin, Request
 from ..logarithms import complex_log, log_products
 from ..modular import toeplitz_is_singular
+from ..parity import parity_size
 from ..polynomials import two_sum
 from .dense import LAPACK_ERROR, LapackSplit, leading_toeplitz_rows
 
@@ -23,6 +24,40 @@ _RELATIVELY_ACCURATE = (
     1e12  # a value this many times the error has the relative accuracy that we promise
 )
 _THREADED_SIZE = 400  # for less work than this a second thread is as often a loss as a gain
+_ORIGIN = Origin("double-double dense", "relative")
+
+
+def wide_scale(norm: float) -> float:
+    """A power of two above `norm`. The kernel needs a matrix whose norm is at most 1."""
+    return 2.0 ** math.frexp(norm)[1]
+
+
+def wide_error(n: int, scale: float) -> float:
+    """The error of the eigenvalues from `wide_eigenvalues`."""
+    return _ERROR_OF_A_ROW * max(n, 20) * scale
+
+
+def wide_origin(values: Reals, error: float) -> Origin:
+    relative = abs(values).min() >= _RELATIVELY_ACCURATE * error
+    return _ORIGIN if relative else _ORIGIN._replace(accuracy="norm")
+
+
+def wide_eigenvalues(
+    toeplitz: Reals, hankel: Reals, n: int, scale: float, stop: bytearray
+) -> Reals:
+    """The eigenvalues of the matrix with the entries toeplitz[|i - j|] + hankel[i + j].
+
+    Both have high and low parts as columns. The matrix has n rows, or is one half of an n x n
+    matrix; the larger half has the middle row of an odd n.
+    """
+    has_middle, floor = 2 * len(toeplitz) == n + 1, wide_error(n, 1)
+    form = kernels.tridiagonalize(toeplitz / scale, hankel / scale, has_middle, stop)
+    values = form[:, 0].copy()
+    if len(form) > 1:
+        values = linalg.eigvalsh_tridiagonal(values, np.sqrt(form[1:, 2]), lapack_driver="sterf")
+    kernels.refine_values(form, values, LAPACK_ERROR * math.sqrt(n), floor / 100, stop)
+    values[abs(values) < floor] = 0
+    return np.sort(values) * scale
 
 
 class WideSplit(LapackSplit):
@@ -43,43 +78,35 @@ class WideSplit(LapackSplit):
 
     @cached_property
     def _scale(self) -> float:
-        """A power of two that bounds the norm, which the kernel wants to be at most 1."""
-        return 2.0 ** math.frexp(2 * abs(self._lags[:, 0]).sum())[1]
+        return wide_scale(2 * abs(self._lags[:, 0]).sum())
 
     @property
     def origin(self) -> Origin:  # type: ignore[override]
-        relative = self._definite or self._have_relative_accuracy(self._by_parity())
-        return Origin("double-double dense", "relative" if relative else "norm")
+        if self._definite:  # it answers only with relative accuracy, and may not have been asked
+            return _ORIGIN
+        return self._origin_of(self._by_parity())
 
     def seconds(self, request: Request) -> float:
         vectors = costs.lapack_split(self.n, True) if request.goal == "vectors" else 0
         return costs.wide_split(self.n) + vectors
 
     def resolution(self) -> float:
-        return _ERROR_OF_A_ROW * max(self.n, 20) * self._scale
+        return wide_error(self.n, self._scale)
 
-    def _have_relative_accuracy(self, halves: list[Reals]) -> bool:
-        return bool(abs(np.concatenate(halves)).min() >= _RELATIVELY_ACCURATE * self.resolution())
+    def _origin_of(self, halves: list[Reals]) -> Origin:
+        return wide_origin(np.concatenate(halves), self.resolution())
 
     def _eigenvalues(self) -> list[Reals]:
-        lags, floor = self._lags / self._scale, self.resolution() / self._scale
-        halves = [np.empty(0), np.empty(0)]
+        n, lags, halves = self.n, self._lags, [np.empty(0), np.empty(0)]
 
         def task(parity: int, _end: int, stop: bytearray) -> None:
-            form = kernels.tridiagonalize(lags, parity, stop)
-            values = form[:, 0].copy()
-            if len(form) > 1:
-                values = linalg.eigvalsh_tridiagonal(
-                    values, np.sqrt(form[1:, 2]), lapack_driver="sterf"
-                )
-            error = LAPACK_ERROR * math.sqrt(self.n)
-            kernels.refine_values(form, values, error, floor / 100, stop)
-            values[abs(values) < floor] = 0
-            halves[parity] = np.sort(values) * self._scale
+            rows = parity_size(n, parity)
+            hankel = lags[::-1][: 2 * rows - 1] * (-1 if parity else 1)
+            halves[parity] = wide_eigenvalues(lags[:rows], hankel, n, self._scale, stop)
 
         seconds = costs.wide_split(self.n) if self.n > _THREADED_SIZE else 0
         threads.run(task, range(min(self.n, 2) + 1), seconds, self._workers, "blocks")
-        if self._definite and not self._have_relative_accuracy(halves):
+        if self._definite and self._origin_of(halves).accuracy != "relative":
             raise AccuracyError(
                 "The matrix is too ill-conditioned for its smallest eigenvalues to be found. "
                 "method='dense' gives the eigenvalues to a precision relative to the largest."

@@ -12,7 +12,7 @@ from .. import _checks
 from .._errors import AccuracyError, NotStationaryError
 from .._limits import check_result_size
 from .._solvers.arrays import Array, Flags, Reals
-from .._solvers.cholesky import Cholesky, Operation, Recurrence
+from .._solvers.cholesky import Cholesky, Operation, Recurrence, SequenceFactor
 from .._solvers.interface import Request, Solver
 from .._solvers.toeplitz.products import toeplitz_product
 from .base import Matrix
@@ -222,10 +222,12 @@ class Covariance(Matrix):
         return abs(self._without_gaps.log_det - exact) - _RELATIVE_ROUNDING * abs(exact)
 
     @cached_property
-    def _without_gaps(self) -> Cholesky:
+    def _without_gaps(self) -> Cholesky | SequenceFactor:
+        if inverse := self._recurrence.inverse:
+            return SequenceFactor(self._recurrence, inverse, self.shape[0])
         return self._new_factor(None)
 
-    def _factor(self, observed: Flags | None, solving: bool = False) -> Cholesky:
+    def _factor(self, observed: Flags | None, solving: bool = False) -> Cholesky | SequenceFactor:
         """That without gaps is kept, and that of the gaps last seen."""
         # The error lies in a few smooth directions. They make up most of a solution, but in a
         # whitened series they are spread over all the rows.

@@ -130,7 +130,7 @@ class Factor:
         n: int,
         observed: NDArray[np.uint8] | None,
         windowed: bool,
-        wide: bool,
+        precision: int,
         budget: int,
         stop: bytearray,
     ) -> None: ...

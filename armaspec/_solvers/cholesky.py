@@ -2,14 +2,17 @@
 
 import math
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .._limits import MAX_QUADRATIC_SIZE
 from .._native import kernels
 from . import costs, polynomials, threads
 from .arrays import Flags, Reals
 from .rational.symbol import RationalSymbol
+from .toeplitz.inverse import DefiniteInverse
 
 Operation = Literal["whiten", "color", "solve"]
 _OPERATIONS = ("whiten", "color", "solve")
@@ -17,6 +20,11 @@ _OPERATIONS = ("whiten", "color", "solve")
 # The largest condition numbers at which float64 keeps errors under about 1e-12. Those of a pass
 # over the data grow with its root, and those of the gains in a window with the number itself.
 _PLAIN_PASSES, _PLAIN_WINDOW = 1e6, 1e4
+# The same for the gains of a long sequence. Those of a model always get more digits.
+_PLAIN_GAINS = 1e3
+_ALL_PLAIN, _WIDE_INCREMENTS, _ALL_WIDE = range(3)  # the kernel's `Precision`
+# With fewer lags than this, a pass of the factor is quicker than the FFTs of the Toeplitz inverse.
+_LONG_SEQUENCE = 500
 # Gains that do not fit are found again in each call. Without gaps they may take two vectors of
 # length n, or this many bytes if that is more; with gaps, the second figure.
 _SMALL_BUDGET, _BUDGET_WITH_GAPS = 2**25, 2**28
@@ -26,12 +34,13 @@ class Recurrence(NamedTuple):
     """`terms` [3, m + 1, 2] are a, c and the leading lags, as high and low parts.
 
     a starts with 1, and c and the lags are over the square of `root_unit`, a power of two.
-    `condition` bounds the condition number at any order.
+    `condition` bounds the condition number at any size. A long sequence has its `inverse` as well.
     """
 
     terms: Reals
     root_unit: float
     condition: float
+    inverse: DefiniteInverse | None = None
 
     @classmethod
     def _scaled(cls, terms: Reals, condition: float) -> "Recurrence":
@@ -57,7 +66,11 @@ class Recurrence(NamedTuple):
         """Any sequence is that of a moving average as long as itself."""
         terms = np.zeros((3, np.flatnonzero(lags).max(initial=0) + 1, 2))
         terms[0, 0, 0], terms[1:, :, 0] = 1, lags[: terms.shape[1]]
-        return cls._scaled(terms, math.inf)
+        n, degree = len(lags), terms.shape[1] - 1
+        pays = degree >= _LONG_SEQUENCE and costs.recursion_pass(n) < costs.cholesky(degree, n, 1)
+        inverse = DefiniteInverse.of_lags(lags) if pays and n <= MAX_QUADRATIC_SIZE else None
+        condition = inverse.condition if inverse else math.inf
+        return cls._scaled(terms, condition)._replace(inverse=inverse)
 
     @classmethod
     def in_search(cls, a: Reals, c: Reals) -> "Recurrence | None":
@@ -79,10 +92,14 @@ class Cholesky:
         edges = 0 if observed is None else int(np.count_nonzero(observed[1:] != observed[:-1]))
         # Each edge of a gap adds a term to follow, and a window costs about as much as m / 2.
         windowed = edges > self._degree / 2 + 1
-        wide = recurrence.condition > (_PLAIN_WINDOW if windowed else _PLAIN_PASSES)
+        precision = _WIDE_INCREMENTS
+        if recurrence.condition > (_PLAIN_WINDOW if windowed else _PLAIN_PASSES):
+            precision = _ALL_WIDE
+        elif recurrence.inverse and recurrence.condition <= _PLAIN_GAINS:
+            precision = _ALL_PLAIN
         budget = max(16 * n, _BUDGET_WITH_GAPS if edges else _SMALL_BUDGET)
         flags = None if observed is None else np.ascontiguousarray(observed).view(np.uint8)
-        arguments = (recurrence.terms, recurrence.root_unit, n, flags, windowed, wide, budget)
+        arguments = (recurrence.terms, recurrence.root_unit, n, flags, windowed, precision, budget)
         self._seconds = costs.cholesky(self._degree, n, min(edges, self._degree // 2) + 1)
         self._kernel = threads.call(lambda stop: kernels.Factor(*arguments, stop), self._seconds)
         self.log_det, self.ends_steady = self._kernel.log_det, self._kernel.ends_steady
@@ -104,3 +121,31 @@ class Cholesky:
         code, rows = _OPERATIONS.index(operation), np.ascontiguousarray(series)
         seconds = self._seconds + costs.filtering(self._degree, *series.shape[::-1])
         return threads.call(lambda stop: self._kernel.apply(code, rows, out, stop), seconds)
+
+
+class SequenceFactor:
+    """Stands in for the `Cholesky` of a long sequence without gaps.
+
+    Solves and likelihoods use the Toeplitz inverse. Only whitening and colouring form the factor.
+    """
+
+    observed = failed_at = None
+
+    def __init__(self, recurrence: Recurrence, inverse: DefiniteInverse, n: int) -> None:
+        self._recurrence, self._inverse, self.count = recurrence, inverse, n
+
+    @property
+    def log_det(self) -> float:
+        return self._inverse.log_det
+
+    @cached_property
+    def _cholesky(self) -> Cholesky:
+        return Cholesky(self._recurrence, self.count)
+
+    def apply(self, operation: Operation, series: Reals) -> Reals:
+        if operation == "solve":
+            return self._inverse.solve(series)
+        return self._cholesky.apply(operation, series)
+
+    def squares(self, series: Reals) -> Reals:
+        return np.asarray((series * self._inverse.solve(series)).sum(axis=1))

@@ -133,19 +133,20 @@ void test_panels() {
                          "panels against the secular equation");
 }
 
-void test_factorisation(const Exact& exact, bool windowed, bool wide) {
+void test_factorisation(const Exact& exact, bool windowed, Precision precision) {
     std::vector<unsigned char> observed(exact.n, 1);
     for (int gap : exact.gaps) observed[gap] = 0;
     const int m = int(exact.a.size()) - 1;
     const std::unique_ptr<AnyFactor> factor(
         make_factor(exact.a.data(), exact.c.data(), exact.lags.data(), m,
-                    {exact.n, observed.data(), 1.0, INT64_MAX}, windowed, wide, nullptr));
+                    {exact.n, observed.data(), 1.0, INT64_MAX}, windowed, precision, nullptr));
     std::vector<double> right(exact.n), solution(exact.n);
     std::iota(right.begin(), right.end(), 1.0);
     double squares, largest = 0;
     factor->apply(SOLVE, right.data(), 1, solution.data(), &squares, nullptr);
     for (double entry : exact.solution) largest = max(largest, abs(entry));
-    const double allowed = wide ? TOLERANCE : 1e-12;  // what the manual promises of float64
+    const double allowed =
+        precision == ALL_WIDE ? TOLERANCE : 1e-12;  // what the manual promises of float64
     expect(abs(factor->log_det - exact.log_det) <= allowed * double(exact.n), "log det");
     for (int64_t row = 0, taken = 0; row < exact.n; row++)
         expect(observed[row] ? abs(solution[row] - exact.solution[taken++]) <= allowed * largest
@@ -173,7 +174,8 @@ void run_all() {
     for (const Exact* exact : {&SHORT, &LONG}) {
         test_count(*exact);
         for (bool windowed : {false, true})
-            for (bool wide : {false, true}) test_factorisation(*exact, windowed, wide);
+            for (Precision precision : {ALL_PLAIN, WIDE_INCREMENTS, ALL_WIDE})
+                test_factorisation(*exact, windowed, precision);
     }
 }
 

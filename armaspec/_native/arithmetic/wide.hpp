@@ -84,6 +84,7 @@ struct Wide {
 using WideReal = Wide<double>;
 using WideLanes = Wide<Lanes>;
 
+INLINE double reciprocal(double x) { return 1 / x; }
 INLINE double dot(double a, double b, double c, double d) { return madd(a, b, c * d); }
 INLINE Lanes dot(Lanes a, Lanes b, Lanes c, Lanes d) { return madd(a, b, c * d); }
 

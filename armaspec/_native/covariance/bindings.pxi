@@ -2,6 +2,9 @@ cdef extern from "covariance/factor.hpp" namespace "armaspec" nogil:
     ctypedef enum Operation:
         pass
 
+    ctypedef enum Precision:
+        pass
+
     ctypedef struct Layout:
         int64_t n
         const unsigned char* observed
@@ -17,7 +20,7 @@ cdef extern from "covariance/factor.hpp" namespace "armaspec" nogil:
         ) except +
 
     AnyFactor* make_factor(
-        const WideReal*, const WideReal*, const WideReal*, int, Layout&, cbool, cbool,
+        const WideReal*, const WideReal*, const WideReal*, int, Layout&, cbool, Precision,
         const unsigned char*
     ) except +
     cbool c_quick_lags "armaspec::quick_lags"(
@@ -72,21 +75,21 @@ cdef class Factor:
         int64_t n,
         const unsigned char[::1] observed,
         bint windowed,
-        bint wide,
+        int precision,
         int64_t budget,
         const unsigned char[::1] stop,
     ):
         """`terms` [3, m + 1, 2] are the wide a, c and lags; `observed` is None without gaps."""
         require(terms.shape[0] == 3 and terms.shape[1] > 0 and terms.shape[2] == 2 and n > 0)
-        require(observed is None or observed.shape[0] == n)
+        require(0 <= precision <= 2 and (observed is None or observed.shape[0] == n))
         cdef Layout layout
         layout.n, layout.root_unit, layout.budget = n, root_unit, budget
         layout.observed = <const unsigned char*>NULL if observed is None else &observed[0]
         with nogil:
             self.factor = make_factor(
                 <const WideReal*>&terms[0, 0, 0], <const WideReal*>&terms[1, 0, 0],
-                <const WideReal*>&terms[2, 0, 0], terms.shape[1] - 1, layout, windowed, wide,
-                &stop[0],
+                <const WideReal*>&terms[2, 0, 0], terms.shape[1] - 1, layout, windowed,
+                <Precision>precision, &stop[0],
             )
         self.n, self.failed_at, self.stored_bytes = n, self.factor.failed_at, self.factor.bytes
         self.log_det, self.ends_steady = self.factor.log_det, self.factor.ends_steady

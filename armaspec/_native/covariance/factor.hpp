@@ -242,23 +242,28 @@ private:
     }
 };
 
-// `windowed` chooses between the recursions of gains.hpp, and `wide` the precision of the data's
-// passes and of a window.
+// How much of the work is in wide arithmetic. A window has the precision of the passes.
+enum Precision { ALL_PLAIN, WIDE_INCREMENTS, ALL_WIDE };
+
+// `windowed` chooses between the recursions of gains.hpp.
 inline AnyFactor* make_factor(const WideReal* a, const WideReal* c, const WideReal* lags, int m,
-                              const Layout& layout, bool windowed, bool wide,
+                              const Layout& layout, bool windowed, Precision precision,
                               const unsigned char* stop) {
     // What a dropped term would have added can grow by the condition number, which is small where
     // float64 is enough.
     constexpr double NEGLIGIBLE = 1e-40, NEGLIGIBLE_WIDE = 1e-64;
     const Model model(a, c, lags, m);
-    if (windowed && wide)
-        return new Factor<WideReal, Window<WideReal>>(model, Window<WideReal>(model), layout,
-                                                      {stop});
-    if (windowed)
-        return new Factor<double, Window<double>>(model, Window<double>(model), layout, {stop});
-    if (wide)
-        return new Factor<WideReal, Increments>(model, {model, NEGLIGIBLE_WIDE}, layout, {stop});
-    return new Factor<double, Increments>(model, {model, NEGLIGIBLE}, layout, {stop});
+    const auto make = [&](auto of_passes, auto recursion) -> AnyFactor* {
+        return new Factor<decltype(of_passes), decltype(recursion)>(model, recursion, layout,
+                                                                    {stop});
+    };
+    if (windowed && precision == ALL_WIDE) return make(WideReal(), Window<WideReal>(model));
+    if (windowed) return make(double(), Window<double>(model));
+    if (precision == ALL_WIDE)
+        return make(WideReal(), Increments<WideReal>(model, NEGLIGIBLE_WIDE));
+    if (precision == WIDE_INCREMENTS)
+        return make(double(), Increments<WideReal>(model, NEGLIGIBLE));
+    return make(double(), Increments<double>(model, NEGLIGIBLE));
 }
 
 }  // namespace armaspec

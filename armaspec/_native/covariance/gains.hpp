@@ -12,18 +12,19 @@ namespace armaspec {
 // Follows the change of P from one time to the next, as a sum of terms weight * y y' (Morf, Sidhu
 // and Kailath 1974). The first observation starts one term, and each edge of a gap one more, so a
 // step costs O(m) for each edge that has not died away. With one term it is Schur's algorithm.
+template <class S>
 class Increments {
 public:
-    WideReal inverse;
+    S inverse;
 
     // A term is dropped once it is the share `negligible` of the innovation variance.
     Increments(const Model& model, double negligible)
-        : inverse(1.0 / model.column[0]),
-          phi(padded<WideReal>(model.phi, 1)),
-          p(padded<WideReal>(model.column, 1)),
+        : inverse(rounded<S>(1.0 / model.column[0])),
+          phi(padded<S>(model.phi, 1)),
+          p(padded<S>(model.column, 1)),
           negligible(negligible) {}
 
-    const WideReal* step(bool observed, int length) {
+    const S* step(bool observed, int length) {
         Term fresh;
         if (observed != was_observed) {
             fresh = {observed ? -inverse : inverse, p};
@@ -43,10 +44,10 @@ public:
 private:
     static constexpr int DROP_EVERY = 8, LEAST_FOR_LANES = 8;
     struct Term {
-        WideReal weight;
-        std::vector<WideReal> y;
+        S weight;
+        std::vector<S> y;
     };
-    std::vector<WideReal> phi, p;
+    std::vector<S> phi, p;
     std::vector<Term> terms;
     double negligible;
     bool was_observed = false;  // the time before the series is one long gap
@@ -55,17 +56,17 @@ private:
     // Adds the term to p, and carries it over to the next time: y <- F (y - y_0 p / v) after an
     // observation, and F y after a gap.
     void absorb(Term& term, bool observed, int length) {
-        WideReal *y = term.y.data(), *column = p.data();
-        const WideReal v = p[0], share = term.weight * y[0];
-        const WideReal factor = observed ? -y[0] * inverse : y[0];
-        const WideReal* direction = observed ? column : phi.data();
+        S *y = term.y.data(), *column = p.data();
+        const S v = p[0], share = term.weight * y[0];
+        const S factor = observed ? -y[0] * inverse : y[0];
+        const S* direction = observed ? column : phi.data();
         column[0] = v + share * y[0];
         inverse = reciprocal(column[0]);
         if (observed) term.weight = term.weight * v * inverse;
         auto advance = [&](int j) __attribute__((always_inline)) {
-            const WideReal entry = y[j];
-            y[j - 1] = entry + factor * direction[j];
-            column[j] = column[j] + share * entry;
+            const S entry = y[j];
+            y[j - 1] = add_product(entry, factor, direction[j]);
+            column[j] = add_product(column[j], share, entry);
         };
         // Over a few entries, lanes wait for the stores of the step before and gain nothing.
         if (length < LEAST_FOR_LANES) {
@@ -78,9 +79,9 @@ private:
 
     void drop_dead_terms(int length) {
         auto dead = [&](const Term& term) {
-            const double limit = negligible * p[0].hi / abs(term.weight.hi);
+            const double limit = negligible * head(p[0]) / abs(head(term.weight));
             return std::all_of(term.y.begin(), term.y.begin() + length,
-                               [&](WideReal y) { return y.hi * y.hi < limit; });
+                               [&](S y) { return head(y) * head(y) < limit; });
         };
         terms.erase(std::remove_if(terms.begin(), terms.end(), dead), terms.end());
     }

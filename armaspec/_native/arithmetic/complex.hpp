@@ -21,7 +21,10 @@ struct Cx {
     friend INLINE Cx operator-(Cx a, Cx b) { return {a.re - b.re, a.im - b.im}; }
     friend INLINE Cx operator-(Cx a) { return {-a.re, -a.im}; }
     friend INLINE Cx operator*(Cx a, Cx b) {
-        return {dot(a.re, b.re, -a.im, b.im), dot(a.re, b.im, a.im, b.re)};
+        if constexpr (is_wide<R>)
+            return {dot(a.re, b.re, -a.im, b.im), dot(a.re, b.im, a.im, b.re)};
+        else
+            return {msub(a.im, b.im, a.re * b.re), dot(a.re, b.im, a.im, b.re)};
     }
     friend INLINE Cx times(Cx a, R factor) { return {a.re * factor, a.im * factor}; }
     friend INLINE Cx conj(Cx a) { return {a.re, -a.im}; }
@@ -34,8 +37,8 @@ struct Cx {
         if constexpr (is_wide<R>)
             return c - a * b;
         else
-            return {madd(a.im, b.im, madd(-a.re, b.re, c.re)),
-                    madd(-a.im, b.re, madd(-a.re, b.im, c.im))};
+            return {madd(a.im, b.im, msub(a.re, b.re, c.re)),
+                    msub(a.im, b.re, msub(a.re, b.im, c.im))};
     }
 };
 
@@ -134,9 +137,9 @@ struct Product {
     Lanes exponent = 0.0;
 
     INLINE void rescale() {
-        Lanes shift = exponent_of(size(mantissa));
-        mantissa = scaled(mantissa, power_of_two(-shift));
-        exponent = exponent + shift;
+        const Lanes largest = size(mantissa);
+        mantissa = scaled(mantissa, inverse_scale_of(largest));
+        exponent = exponent + exponent_of(largest);
     }
     INLINE void multiply(Cx<R> factor, int index) {
         mantissa = mantissa * factor;

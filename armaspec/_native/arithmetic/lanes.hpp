@@ -45,6 +45,10 @@ typedef decltype(Doubles{} < Doubles{}) Mask;
 struct Lanes {
     Doubles v;
     Lanes() = default;
+    // GCC copies a trivial struct of lanes in pieces of 16 bytes, and the next whole load then
+    // stalls until those stores are done. With these two members it copies whole registers.
+    INLINE Lanes(const Lanes& other) : v(other.v) {}
+    INLINE Lanes& operator=(const Lanes& other) { return v = other.v, *this; }
     INLINE Lanes(Doubles values) : v(values) {}
     INLINE Lanes(double value) : v(value - Doubles{}) {}
     INLINE double operator[](int lane) const { return v[lane]; }
@@ -110,8 +114,13 @@ using std::max;
 using std::min;
 using std::sqrt;
 INLINE Lanes abs(Lanes x) { return (Doubles)((Mask)x.v & INT64_MAX); }
+#if defined(__AVX2__) && !defined(__AVX512F__)
+INLINE Lanes max(Lanes a, Lanes b) { return _mm256_max_pd(a.v, b.v); }
+INLINE Lanes min(Lanes a, Lanes b) { return _mm256_min_pd(a.v, b.v); }
+#else
 INLINE Lanes max(Lanes a, Lanes b) { return select(a > b, a, b); }
 INLINE Lanes min(Lanes a, Lanes b) { return select(a < b, a, b); }
+#endif
 INLINE Lanes sqrt(Lanes x) {
 #if defined(__AVX512F__)
     return _mm512_maskz_sqrt_pd(0xFF, x.v);
@@ -134,6 +143,18 @@ INLINE Lanes madd(Lanes a, Lanes b, Lanes c) {
 #endif
 }
 
+// c - a b. Compilers do not reliably fold a negated argument into the instruction above.
+INLINE double msub(double a, double b, double c) { return madd(-a, b, c); }
+INLINE Lanes msub(Lanes a, Lanes b, Lanes c) {
+#if defined(__AVX512F__)
+    return _mm512_fnmadd_pd(a.v, b.v, c.v);
+#elif defined(__AVX2__)
+    return _mm256_fnmadd_pd(a.v, b.v, c.v);
+#else
+    return madd(-a, b, c);
+#endif
+}
+
 // Adding this constant leaves a number's nearest integer in the low bits, for |x| < 2^51.
 constexpr double ROUNDER = 6755399441055744.0;
 INLINE Lanes nearest(Lanes x) { return (x + ROUNDER) - ROUNDER; }
@@ -146,8 +167,15 @@ constexpr int FRACTION_BITS = 52, EXPONENT_BIAS = 1023;
 
 // floor(log2 x) for x > 0; minus the bias at zero.
 INLINE Lanes exponent_of(Lanes x) {
-    Lanes shifted = (Doubles)(((Mask)x.v >> FRACTION_BITS) | (Mask)Lanes(ROUNDER).v);
+    typedef uint64_t Bits __attribute__((vector_size(8 * WIDTH)));  // AVX2 has no signed shift
+    Lanes shifted = (Doubles)(((Bits)x.v >> FRACTION_BITS) | (Bits)Lanes(ROUNDER).v);
     return shifted - (ROUNDER + EXPONENT_BIAS);
+}
+
+// 2^-exponent_of(x), in two instructions. Long products wait for this at every rescaling.
+INLINE Lanes inverse_scale_of(Lanes x) {
+    constexpr int64_t EXPONENT_BITS = int64_t(2 * EXPONENT_BIAS + 1) << FRACTION_BITS;
+    return (Doubles)((int64_t(2 * EXPONENT_BIAS) << FRACTION_BITS) - ((Mask)x.v & EXPONENT_BITS));
 }
 
 // 2^k for whole k, held inside the normal range.

@@ -11,9 +11,8 @@ struct Modulus {
 
     INLINE void multiply(Modulus factor) {
         mantissa = mantissa * factor.mantissa;
-        const Lanes shift = exponent_of(mantissa);
-        mantissa = mantissa * power_of_two(-shift);
-        exponent = exponent + (shift + factor.exponent);
+        exponent = exponent + (exponent_of(mantissa) + factor.exponent);
+        mantissa = mantissa * inverse_scale_of(mantissa);
     }
     INLINE void divide(Modulus divisor) { multiply({1.0 / divisor.mantissa, -divisor.exponent}); }
     INLINE void multiply_by_root(Lanes square) { multiply({sqrt(square)}); }

@@ -1,6 +1,8 @@
 // Interpolation at the Chebyshev points of the first kind on [-1, 1], with a checked error.
 #pragma once
 
+#include <array>
+
 #include "../arithmetic/lanes.hpp"
 
 namespace armaspec {
@@ -101,5 +103,20 @@ struct Series {
     }
     INLINE Lanes operator()(Lanes x) const { return (*this)(Basis(x, terms)); }
 };
+
+// Several series at once, to the terms of the longest, so that their additions overlap.
+template <size_t COUNT>
+INLINE std::array<Lanes, COUNT> sum_each(const Series* const (&series)[COUNT], const Basis& basis) {
+    std::array<Lanes, COUNT> sums;
+    int terms = 0;
+#pragma GCC unroll 4
+    for (size_t j = 0; j < COUNT; j++) sums[j] = 0.0, terms = max(terms, series[j]->terms);
+    for (int d = terms - 1; d >= 0; d--) {
+#pragma GCC unroll 4
+        for (size_t j = 0; j < COUNT; j++)
+            sums[j] = madd(basis.values[d], series[j]->coefficients[d], sums[j]);
+    }
+    return sums;
+}
 
 }  // namespace armaspec

@@ -92,17 +92,18 @@ public:
     void resize(int total) {
         k = total;
         if (int(rows.size()) >= k) return;
-        rows.resize(k), first_rows.resize(k), squares.resize(k), is_channel.resize(k);
+        rows.resize(k), first_rows.resize(k), squares.resize(k), run_ends.resize(k),
+            entries.resize(k);
     }
 
     void couple(const WideComplexLanes* s) {
-        for (int i = 0; i < k; i++) {
+        for (int i = k - 1, end = k; i >= 0; i--) {
             const WideComplexLanes mode{WideLanes::exact_sum(s[i].re.hi, s[i].re.lo),
                                         WideLanes::exact_sum(s[i].im.hi, s[i].im.lo)};
             const Cx<R> g = rounded<R>(mode);
             first_rows[i] = {g, 1.0, inverse(g + g)};
             squares[i] = mode * mode;
-            is_channel[i] = all(mode.re.hi == 0.0);
+            run_ends[i] = end = all(mode.re.hi == 0.0) ? end : i;
         }
     }
 
@@ -112,7 +113,7 @@ public:
         for (int l = 0; l < k; l++) {
             const Cx<R> weight = scaled(rho[l], sign);
             pivots[l] = minus_product(Cx<R>(1.0), -weight, rows[l].diagonal);
-            if (is_channel[l])
+            if (run_ends[l] > l)
                 step<true>(l, gain_of(weight, pivots[l]), record);
             else
                 step<false>(l, gain_of(weight, pivots[l]), record);
@@ -124,9 +125,33 @@ private:
         Cx<R> g, h, diagonal;
     };
     int k = 0;
-    std::vector<char> is_channel;  // in every lane
+    std::vector<int> run_ends;  // the first row from i on that is not a channel in every lane
+    std::vector<Cx<R>> entries;
     std::vector<Row> rows, first_rows;
     std::vector<WideComplexLanes> squares;
+
+    // The step on the run of channels after row l, where s_i^2 - s_l^2 is real. Returns its end.
+    // Two short loops overlap their iterations better than one long one does.
+    template <class F>
+    INLINE int step_on_channels(int l, Cx<R> gain, F record) {
+        const Cx<R> g = rows[l].g, h = rows[l].h;
+        const WideLanes offset = -squares[l].re;
+        const WideComplexLanes* square = squares.data();
+        Row* row = rows.data();
+        Cx<R>* entry = entries.data();
+        const int end = run_ends[l];
+        for (int i = l + 1; i < end; i++)
+            entry[i] = times(minus_product(row[i].g * h, row[i].h, g),
+                             R(1.0) / rounded_sum<R>(square[i].re, offset));
+        for (int i = l + 1; i < end; i++) {
+            const Cx<R> multiple = entry[i] * gain;
+            record(i, l, entry[i]);
+            row[i].diagonal = minus_product(row[i].diagonal, multiple, entry[i]);
+            row[i].g = minus_product(row[i].g, multiple, g);
+            row[i].h = minus_product(row[i].h, multiple, h);
+        }
+        return end;
+    }
 
     template <bool CHANNEL, class F>
     void step(int l, Cx<R> gain, F record) {
@@ -135,13 +160,12 @@ private:
         const Mask spares_small = (head(s.re) > 0.0) & (norm(head(s)) > 1.0);
         const bool any_spares_small = !CHANNEL && any(spares_small);
         const Cx<R> reciprocal = any_spares_small ? inverse(rounded<R>(squares[l])) : Cx<R>(0.0);
-        for (int i = l + 1; i < k; i++) {
+        int i = l + 1;
+        if (CHANNEL) i = step_on_channels(l, gain, record);
+        for (; i < k; i++) {
             Row& row = rows[i];
-            Cx<R> entry = minus_product(row.g * h, row.h, g);
-            if (CHANNEL && is_channel[i])
-                entry = times(entry, R(1.0) / rounded_sum<R>(squares[i].re, offset.re));
-            else
-                entry = entry / rounded_sum<R>(squares[i], offset);
+            const Cx<R> entry =
+                minus_product(row.g * h, row.h, g) / rounded_sum<R>(squares[i], offset);
             record(i, l, entry);
             Cx<R> multiple = entry * gain;
             row.diagonal = minus_product(row.diagonal, multiple, entry);

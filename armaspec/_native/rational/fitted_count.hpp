@@ -190,9 +190,10 @@ private:
     INLINE void assemble(const Basis& basis) {
         for (int j = 0; j < scattering.k; j++) {
             const TrackSeries& own = series[j];
-            ComplexLanes rho =
-                ComplexLanes(own.rho_re(basis), own.rho_im(basis)) * turn(own.phase(basis));
-            s[j].im.lo = own.s_im(basis);
+            const auto [rho_re, rho_im, phase, s_im] =
+                sum_each({&own.rho_re, &own.rho_im, &own.phase, &own.s_im}, basis);
+            ComplexLanes rho = ComplexLanes(rho_re, rho_im) * turn(phase);
+            s[j].im.lo = s_im;
             if (!tracks[j].channel) {
                 s[j].re.lo = own.s_re(basis);
                 rho = times(rho, exp2(own.decay(basis)));

@@ -49,6 +49,36 @@ private:
         return poles.over(others);
     }
 
+    static INLINE ComplexLanes times_conj(ComplexLanes a, ComplexLanes b) {
+        return {dot(a.re, b.re, a.im, b.im), msub(a.re, b.im, a.im * b.re)};
+    }
+
+    // 1 - F, its derivative, and the squared distance to the nearest other mode.
+    struct Sums {
+        ComplexLanes rest = 1.0, slope = 0.0;
+        Lanes least_square = INF;
+    };
+
+    // With EXACT, the differences of the modes are formed from their low parts too.
+    template <bool EXACT>
+    INLINE Sums sum_others(int i, const std::vector<WideComplexLanes>& t, ComplexLanes move) const {
+        const WideComplexLanes point = t[i];
+        const ComplexLanes moved = head(point) + move;
+        Sums sums;
+        for (int j = 0; j < m; j++) {
+            if (j == i) continue;
+            const ComplexLanes difference =
+                EXACT ? rounded_sum<Lanes>(point, -t[j]) + move : moved - head(t[j]);
+            const Lanes square = norm(difference);
+            const ComplexLanes reflected = times(difference, 1.0 / square);  // conj(1 / difference)
+            const ComplexLanes term = times_conj(weights[j], reflected);
+            sums.least_square = min(sums.least_square, square);
+            sums.rest = sums.rest - term;
+            sums.slope = sums.slope + times_conj(term, reflected);
+        }
+        return sums;
+    }
+
     // Solves move (1 - F(move)) = w_i, where F sums the terms of the other modes. F is nearly a
     // straight line across so short a move, so each step solves the equation with F's tangent.
     bool find_move(int i, const std::vector<WideComplexLanes>& t, Lanes& gap) {
@@ -56,18 +86,11 @@ private:
         ComplexLanes move = weights[i];
         Mask short_enough = ~Mask{};
         for (int step = 0; step < MOST_STEPS && all(short_enough); step++) {
-            ComplexLanes rest = 1.0, slope = 0.0;  // 1 - F, and its derivative
-            Lanes least = INF;
-            for (int j = 0; j < m; j++) {
-                if (j == i) continue;
-                const ComplexLanes difference = rounded_sum<Lanes>(point, -t[j]) + move;
-                const ComplexLanes reciprocal = inverse(difference);
-                least = min(least, norm(difference));
-                const ComplexLanes term = weights[j] * reciprocal;
-                rest = rest - term;
-                slope = minus_product(slope, -term, reciprocal);
-            }
-            gap = sqrt(least);
+            Sums sums = sum_others<false>(i, t, move);
+            // Rounding the modes changes F by about this many rounding errors.
+            if (any(size(sums.slope) * size(point) > 1.0)) sums = sum_others<true>(i, t, move);
+            const ComplexLanes rest = sums.rest, slope = sums.slope;
+            gap = sqrt(sums.least_square);
             const Lanes room = min(gap, size(point));
             ComplexLanes next = move;
             for (int pass = 0; pass < 2; pass++) {

@@ -110,6 +110,8 @@ private:
     // Blocks pay from this many modes on, if the panel fills at least this share of one.
     static constexpr int LEAST_BLOCK_MODES = 6;
     static constexpr double LEAST_FILLING = 0.5;
+    static constexpr int STEPS_A_BLOCK =
+        32;  // the density is sampled so finely; a multiple of WIDTH
     // A block's noise is estimated generously, so an error of this many tolerances is accepted.
     static constexpr double NOISE_MARGIN = 8;
     // A central difference over this share of a bracket gives a slope with this relative error.
@@ -163,15 +165,26 @@ private:
         return probes[0];
     }
 
-    // The number of equal blocks that the panel needs where its eigenvalues are densest.
-    int count_blocks() const {
-        const Lanes from = lane_numbers() * (2.0 / WIDTH) - 1.0;
-        const Lanes rises = abs(fitted.phase(from + 2.0 / WIDTH) - fitted.phase(from));
-        double steepest = 0;
-        for (int lane = 0; lane < WIDTH; lane++) steepest = max(steepest, rises[lane]);
-        const double blocks = steepest * WIDTH / BLOCK_HOLDS;
-        const bool pays = fitted.modes() >= LEAST_BLOCK_MODES && blocks >= LEAST_FILLING;
-        return pays ? int(std::ceil(blocks)) : 0;
+    // Where each block ends, as a fraction of the panel; none if blocks do not pay. A block is as
+    // long as the densest eigenvalues in it allow.
+    std::vector<double> block_ends(const Interval& interval) const {
+        const double blocks = interval.holds() / 2 / BLOCK_HOLDS;
+        if (fitted.modes() < LEAST_BLOCK_MODES || blocks < LEAST_FILLING) return {};
+        const int steps = STEPS_A_BLOCK * int(std::ceil(blocks));
+        std::vector<double> ends;
+        double steepest = 0, length = 0;
+        for (int step = 0; step < steps; step += WIDTH) {
+            const Lanes from = (lane_numbers() + step) * (2.0 / steps) - 1.0;
+            const Lanes rises = abs(fitted.phase(from + 2.0 / steps) - fitted.phase(from));
+            for (int lane = 0; lane < WIDTH; lane++) {
+                steepest = max(steepest, rises[lane]);
+                if (++length * steepest <= BLOCK_HOLDS || length == 1) continue;
+                ends.push_back(double(step + lane) / steps);
+                steepest = rises[lane], length = 1;
+            }
+        }
+        ends.push_back(1);
+        return ends;
     }
 
     void search_fit(const Interval& interval) {
@@ -183,13 +196,13 @@ private:
             if (ends[0].count[parity] != interval.low.count[parity] ||
                 ends[1].count[parity] != interval.high.count[parity])
                 consistent = false;
-        const int blocks = count_blocks();
-        if (blocks == 0 && consistent) search.run({{ends[0], ends[1], interval.edge}});
+        const std::vector<double> fractions = block_ends(interval);
+        if (fractions.empty() && consistent) search.run({{ends[0], ends[1], interval.edge}});
         Interval part{ends[0], ends[0], interval.edge};
-        for (int i = 1; i <= blocks && consistent; i++) {
+        for (size_t i = 0; i < fractions.size() && consistent; i++) {
             block.wanted = block.ready = false;
             part.low = part.high;
-            part.high = i < blocks ? probe_at(interval.at(double(i) / blocks)) : ends[1];
+            part.high = fractions[i] < 1 ? probe_at(interval.at(fractions[i])) : ends[1];
             if (min(part.holds(0), part.holds(1)) < 0) consistent = false;
             block.wanted = true, block.taken = 0;
             block.middle = part.at(0.5), block.radius = part.width() / 2;

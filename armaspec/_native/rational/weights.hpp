@@ -25,9 +25,9 @@ struct Winding {
     }
     // Returns the exponent of 2 that was taken out.
     INLINE Lanes rescale() {
-        const Lanes removed = exponent_of(size(value));
-        value = scaled(value, power_of_two(-removed));
-        return removed;
+        const Lanes largest = size(value);
+        value = scaled(value, inverse_scale_of(largest));
+        return exponent_of(largest);
     }
     // In units of pi.
     Lanes angle() const {
@@ -141,7 +141,8 @@ private:
     Modulus squared_sums(const std::vector<Point>& points, int j) const {
         const WideComplexLanes s = modes.s[j];
         const auto square = [&](int u) {
-            return norm(rounded_sum<Lanes>(WideComplexLanes(points[u]), s));
+            const WideComplexLanes point = points[u];  // real parts are positive, and cannot cancel
+            return norm(ComplexLanes(point.re.hi + s.re.hi, rounded_sum<Lanes>(point.im, s.im)));
         };
         Modulus product;
         for (int u = 1; u < m; u += 2) product.multiply({square(u - 1) * square(u)});

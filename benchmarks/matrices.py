@@ -1,4 +1,4 @@
-"""General symmetric Toeplitz matrices and non-normal bands beside LAPACK."""
+"""Non-normal band matrices beside LAPACK."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,24 +10,6 @@ import armaspec as ams
 
 def grcar(n):
     return ams.BandToeplitz([1, -1], [1, 1, 1, 1], n)
-
-
-def smallest_pairs(n=4096):
-    noise = np.random.default_rng(0).standard_normal(4 * n)
-    arma = ams.RationalGenerator.from_arma([1, -1.47, 0.755], [1, -0.154])
-    matrices = {
-        "Sample covariance": ams.SymmetricToeplitz.from_data(
-            np.cos(0.4 * np.arange(4 * n)) + noise, n
-        ),
-        "ARMA(2,1) lags": ams.SymmetricToeplitz(arma.autocovariance(n)),
-        "Singular (one tone)": ams.SymmetricToeplitz(np.cos(0.4 * np.arange(n))),
-    }
-    for name, matrix in matrices.items():
-        mine, (values, vectors) = timed(lambda m=matrix: ams.smallest_eigenpairs(m))
-        theirs, _ = timed(lambda m=matrix: linalg.eigh(m.toarray(), subset_by_index=(0, 0)))
-        residual = linalg.norm(matrix @ vectors - vectors * values.eigenvalue.item())
-        norm = ams.eigenvalues(matrix, subset_by_index=(n - 1, n - 1)).eigenvalue.item()
-        yield name, ratio(theirs / mine), f"{residual / norm:.0e}"
 
 
 def bands():
@@ -61,8 +43,6 @@ def picture(n=400):
 
 if __name__ == "__main__":
     pictures = wants_pictures(__doc__)
-    header = ["Sequence", "Faster than eigh", "Residual over norm"]
-    table("The smallest eigenpair, n = 4096", header, smallest_pairs())
     table(
         "All eigenvalues", ["Matrix", "Faster than eigvals", "Distance of LAPACK's values"], bands()
     )

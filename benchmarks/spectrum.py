@@ -49,12 +49,16 @@ def dense(model, n):
     return linalg.eigvalsh(linalg.toeplitz(lags(model, n)))
 
 
-def split(model, n):
-    """LAPACK on the even and the odd half, for an even n."""
+def halves(model, n):
+    """The even and the odd half of the matrix, for an even n."""
     row, half = lags(model, n), n // 2
     toeplitz = linalg.toeplitz(row[:half])
     hankel = linalg.hankel(row[::-1][:half], row[::-1][half - 1 : -1])
-    return np.sort(np.r_[linalg.eigvalsh(toeplitz + hankel), linalg.eigvalsh(toeplitz - hankel)])
+    return toeplitz + hankel, toeplitz - hankel
+
+
+def split(model, n):
+    return np.sort(np.concatenate([linalg.eigvalsh(half) for half in halves(model, n)]))
 
 
 def szego(model, n):

@@ -11,6 +11,7 @@
 #include "rational/bracketing.hpp"
 #include "rational/ranks.hpp"
 #include "rational/secular.hpp"
+#include "rational/vectors.hpp"
 
 using namespace armaspec;
 
@@ -102,7 +103,7 @@ std::vector<double> by_secular_equation(const Symbol& symbol, int64_t n) {
     for (const SamplePoint& sample : bracketing_pass(symbol, n, levels, 2, nullptr)) {
         const size_t i = size_t(sample.count[0]);
         if (sample.error[0] >= errors.at(i)) continue;
-        nodes[i] = sample.level, errors[i] = sample.error[0];
+        nodes[i] = sample.shift, errors[i] = sample.error[0];
         weights[i] = sample.mantissa[0], exponents[i] = sample.exponent[0];
     }
     secular_weights(nodes.data(), total, 0, total, weights.data(), exponents.data(), nullptr);
@@ -131,6 +132,28 @@ void test_panels() {
         if (found.parities[rank] == 0)
             expect_close(found.values[rank], even.at(taken++),
                          "panels against the secular equation");
+}
+
+// The eigenvectors of a first-order moving average are sines.
+void test_vectors() {
+    const int64_t n = 101;
+    const Symbol symbol = symbol_of({}, {Complex(-0.5, 0.0)}, 0.25);
+    std::vector<double> values(n), shifts(3 * n), vectors(n * n), errors(n);
+    std::vector<signed char> parities(n);
+    solve_ranks(symbol, n, {0, n, 0.0, 1.0, values.data(), parities.data(), shifts.data()},
+                nullptr);
+    std::vector<Eigenvalue> eigenvalues;
+    for (const double* row = shifts.data(); row < shifts.data() + 3 * n; row += 3)
+        eigenvalues.push_back({{row[0], row[1]}, row[2], INF});
+    eigenvectors(symbol, n, eigenvalues.data(), parities.data(), n, 0, vectors.data(),
+                 errors.data(), nullptr);
+    for (int64_t rank = 0; rank < n; rank++) {
+        for (int64_t i = 0; i < n; i++) {
+            const double sine = std::sin(PI * double((n - rank) * (i + 1) % (2 * n + 2)) / (n + 1));
+            expect(abs(vectors[rank * n + i] - sine * sqrt(2.0 / (n + 1))) <= TOLERANCE,
+                   "a vector");
+        }
+    }
 }
 
 void test_factorisation(const Exact& exact, bool windowed, Precision precision) {
@@ -170,6 +193,7 @@ void test_band() {
 void run_all() {
     test_wide_arithmetic();
     test_panels();
+    test_vectors();
     test_band();
     for (const Exact* exact : {&SHORT, &LONG}) {
         test_count(*exact);

@@ -159,6 +159,10 @@ INLINE Lanes msub(Lanes a, Lanes b, Lanes c) {
 constexpr double ROUNDER = 6755399441055744.0;
 INLINE Lanes nearest(Lanes x) { return (x + ROUNDER) - ROUNDER; }
 
+INLINE Lanes negated_where(Mask which, Lanes x) {
+    return (Doubles)((Mask)x.v ^ (which & INT64_MIN));
+}
+
 // (-1)^k x for whole k.
 INLINE Lanes flip(Lanes x, Lanes k) { return (Doubles)((Mask)x.v ^ ((Mask)(k + ROUNDER).v << 63)); }
 

@@ -12,9 +12,17 @@
 
 namespace armaspec {
 
+// Whether mode i is the complex conjugate of the one before it, in every lane. At a real shift,
+// its residue and its move are then the conjugates too, which saves half the work on such modes.
+INLINE bool mirrors_previous(const std::vector<WideComplexLanes>& t, int i) {
+    constexpr double SAME = 1e-18;  // far below a rounding error of the distances between modes
+    return i > 0 && all(size(rounded_sum<Lanes>(t[i], -conj(t[i - 1]))) < abs(t[i].im.hi) * SAME);
+}
+
 class Follower {
 public:
-    explicit Follower(const Symbol& symbol) : symbol(symbol), m(symbol.m), weights(m), moves(m) {}
+    explicit Follower(const Symbol& symbol)
+        : symbol(symbol), m(symbol.m), weights(m), moves(m), reflections(m) {}
 
     // `rise` is (x - x0) / lead, and `residues` are those of the first modes, where they are known.
     // Moves `t` and fills `gap`, the distance from each mode to its nearest neighbour. `unsettled`
@@ -22,11 +30,20 @@ public:
     void run(ComplexLanes rise, const std::vector<ComplexLanes>& residues,
              std::vector<WideComplexLanes>& t, std::vector<Lanes>& gap,
              std::vector<int>& unsettled) {
-        for (int i = 0; i < m; i++)
-            weights[i] = rise * (i < int(residues.size()) ? residues[i] : residue(i, t));
+        for (int i = 0; i < m; i++) {
+            if (i < int(residues.size()))
+                weights[i] = rise * residues[i];
+            else
+                weights[i] = mirrors_previous(t, i) ? conj(weights[i - 1]) : rise * residue(i, t);
+        }
         unsettled.clear();
-        for (int i = 0; i < m; i++)
-            if (!find_move(i, t, gap[i])) unsettled.push_back(i);
+        for (int i = 0, settled = false; i < m; i++) {
+            if (mirrors_previous(t, i))
+                moves[i] = conj(moves[i - 1]), gap[i] = gap[i - 1];
+            else
+                settled = find_move(i, t, gap[i]);
+            if (!settled) unsettled.push_back(i);
+        }
         for (int i = 0; i < m; i++) t[i] = t[i] + moves[i];
     }
 
@@ -37,7 +54,7 @@ private:
 
     const Symbol& symbol;
     const int m;
-    std::vector<ComplexLanes> weights, moves;
+    std::vector<ComplexLanes> weights, moves, reflections;
 
     ComplexLanes residue(int i, const std::vector<WideComplexLanes>& t) const {
         const WideComplexLanes point = t[i];
@@ -61,20 +78,26 @@ private:
 
     // With EXACT, the differences of the modes are formed from their low parts too.
     template <bool EXACT>
-    INLINE Sums sum_others(int i, const std::vector<WideComplexLanes>& t, ComplexLanes move) const {
-        const WideComplexLanes point = t[i];
-        const ComplexLanes moved = head(point) + move;
+    INLINE Sums sum_others(int i, const std::vector<WideComplexLanes>& modes, ComplexLanes move) {
+        const WideComplexLanes *t = modes.data(), point = t[i];
+        const ComplexLanes *weight = weights.data(), moved = head(point) + move;
+        ComplexLanes* reflected = reflections.data();  // the conjugates of 1 / difference
+        const int total = m;
         Sums sums;
-        for (int j = 0; j < m; j++) {
+        // Two short loops overlap their iterations better than one long one does.
+        for (int j = 0; j < total; j++) {
             if (j == i) continue;
             const ComplexLanes difference =
                 EXACT ? rounded_sum<Lanes>(point, -t[j]) + move : moved - head(t[j]);
             const Lanes square = norm(difference);
-            const ComplexLanes reflected = times(difference, 1.0 / square);  // conj(1 / difference)
-            const ComplexLanes term = times_conj(weights[j], reflected);
+            reflected[j] = times(difference, 1.0 / square);
             sums.least_square = min(sums.least_square, square);
+        }
+        reflected[i] = 0.0;
+        for (int j = 0; j < total; j++) {
+            const ComplexLanes term = times_conj(weight[j], reflected[j]);
             sums.rest = sums.rest - term;
-            sums.slope = sums.slope + times_conj(term, reflected);
+            sums.slope = sums.slope + times_conj(term, reflected[j]);
         }
         return sums;
     }

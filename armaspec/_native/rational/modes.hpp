@@ -235,7 +235,7 @@ private:
                 else if (decay[i][lane] < reach)
                     keys[i] = {REACHING, double(float(decay[i][lane]))};  // conjugates tie
                 else
-                    keys[i] = {DECAYED, 0.0};
+                    keys[i] = {DECAYED, double(float(t[i].re.hi[lane]))};
                 reaching += keys[i].first != DECAYED;
             }
             active = max(active, reaching), set_lane(active_by_lane, lane, reaching);

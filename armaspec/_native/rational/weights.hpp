@@ -19,9 +19,9 @@ struct Winding {
     INLINE void multiply(ComplexLanes factor) {
         value = value * factor;
         const Mask crossed = value.re < 0.0;
-        const Lanes direction = select(factor.im < 0.0, Lanes(-1.0), Lanes(1.0));
-        half_turns = select(crossed, half_turns + direction, half_turns);
-        value = select(crossed, -value, value);
+        const Lanes turned = (Doubles)((Mask)Lanes(1.0).v & crossed);
+        half_turns = half_turns + negated_where(factor.im < 0.0, turned);
+        value = {abs(value.re), negated_where(crossed, value.im)};
     }
     // Returns the exponent of 2 that was taken out.
     INLINE Lanes rescale() {
@@ -76,8 +76,13 @@ public:
     // |prod_{i,j} (a_i + s_j) / prod_{i<j} (s_i + s_j)|, up to a constant.
     Modulus cauchy_factor() const {
         Modulus above, below;  // the square of the numerator, and the denominator's fourth power
+        Modulus of_poles;
         for (int j = 0; j < m; j++) {
-            above.multiply(j < modes.active ? pole_sums[j] : squared_sums(modes.symbol.a, j));
+            if (j < modes.active)
+                of_poles = pole_sums[j];
+            else if (!mirrors_previous(modes.t, j))
+                of_poles = squared_sums(modes.symbol.a, j);
+            above.multiply(of_poles);
             below.multiply(j < modes.active ? mode_sums[j] : squared_sums(modes.s, j));
             below.divide({norm(head(modes.s[j]))});
         }

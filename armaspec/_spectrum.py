@@ -75,8 +75,8 @@ def eigenvalues(
     subset_by_value : (float, float), optional
         Only the eigenvalues in the half-open interval (low, high].
     method : {"auto", "rational", "dense"}, optional
-        "rational" works on Trench's determinants and gives each eigenvalue of a model its own
-        digits. "dense" is LAPACK, whose error is small only beside the largest eigenvalue. "auto"
+        "rational" works on Trench's determinants, and gives each eigenvalue a small relative
+        error. "dense" is LAPACK, whose error is small only beside the largest eigenvalue. "auto"
         takes "dense" where it is faster and as accurate.
     workers : int, optional
         The number of threads; by default, or with -1, one for each core. The result is the same.
@@ -87,7 +87,7 @@ def eigenvalues(
         Indexed by ascending `rank`, with `eigenvalue` and, for a real symmetric matrix, `parity`:
         "even" if the eigenvector is symmetric, "odd" if skew-symmetric. Complex eigenvalues are
         sorted by real, then imaginary part. ``attrs["solver"]`` names the solver that answered.
-        ``attrs["accuracy"]`` is "relative" if each value has its own digits, and "norm" if errors
+        ``attrs["accuracy"]`` is "relative" if each has a small relative error, and "norm" if errors
         are small only beside the largest. For an integrated model ``attrs["differencing"]`` names
         the filter whose output the matrix describes.
 
@@ -144,7 +144,8 @@ def eigenpairs(
     Eigenpairs
         `values` as from `eigenvalues`; `vectors` with n rows and a unit column for each rank. In
         each column the first entry above 1e-6 of the largest is real and positive. A symmetric
-        matrix's vectors are orthonormal, and exactly symmetric or skew-symmetric.
+        matrix's vectors are orthonormal, and exactly symmetric or skew-symmetric. Where eigenvalues
+        agree to rounding, their vectors are arbitrary mixtures.
 
     References
     ----------

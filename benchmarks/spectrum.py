@@ -145,7 +145,9 @@ def long_seasons():
         n = LONG_ORDERS.get(name, 4000)
         mine, theirs = (timed(partial(f, model, n), 2)[0] for f in (own, split))
         ends = [seconds_of(verb, model, n) for verb in (ams.conditioning, ams.smallest_eigenpairs)]
-        long, approximate = (timed(partial(f, model, 10**5))[0] for f in (own, szego))
+        # In turns, so that a slow spell of the machine falls on both alike.
+        rounds = [[timed(partial(f, model, 10**5), 0.1)[0] for f in (own, szego)] for _ in range(3)]
+        long, approximate = np.min(rounds, axis=0)
         row = name, f"{n:,}", f"{mine:.2g} s", ratio(theirs / mine)
         yield *row, *(f"{each:.2g} s" for each in ends), ratio(long / approximate)
 

@@ -25,7 +25,8 @@ class SymmetricToeplitz(Matrix):
     Parameters
     ----------
     autocovariance : array_like
-        The first row, lags 0 .. n-1. A verb's `n` may select a leading block.
+        The first row, lags 0 .. n-1. A function's `n` may select a leading block. For complex
+        lags, use `BandToeplitz`.
 
     References
     ----------

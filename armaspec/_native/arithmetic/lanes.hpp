@@ -10,7 +10,9 @@
 #include <immintrin.h>
 #endif
 
+#ifndef INLINE
 #define INLINE inline __attribute__((always_inline))
+#endif
 
 namespace armaspec {
 

@@ -8,9 +8,9 @@ from ._diagnostics.many import analyze_many
 from ._diagnostics.report import Report, analyze
 from ._errors import AccuracyError, ModelFitWarning, NotStationaryError
 from ._gls import gls
-from ._harmonics.fit import fit_harmonics
-from ._harmonics.from_covariance import pisarenko_from_covariance
-from ._harmonics.from_data import pisarenko
+from ._harmonics.fit.interface import fit_harmonics
+from ._harmonics.pisarenko.from_covariance import pisarenko_from_covariance
+from ._harmonics.pisarenko.from_data import pisarenko
 from ._harmonics.result import Harmonics
 from ._katai_rahmy import KataiRahmy
 from ._matrices.banded import BandToeplitz

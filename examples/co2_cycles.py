@@ -5,7 +5,7 @@ import statsmodels.api as sm
 import armaspec as ams
 
 co2 = sm.datasets.co2.load_pandas().data["co2"]
-found = ams.fit_harmonics(co2, 2, trend="ctt")
+found = ams.fit_harmonics(co2)
 
 print(found)
-print(f"\nThe next four weeks:\n{found.predict(steps=4)}")
+print(f"\nThe next four weeks:\n{found.forecast(4)}")

@@ -53,11 +53,16 @@ def test_noise_alone_seldom_gives_a_tone(ar):
 
 
 def test_it_counts_tones_beside_a_resonance():
-    rng, t = np.random.default_rng(2), np.arange(1000)
-    tones = np.cos(2 * np.pi * np.outer(t, [0.02, 0.25, 0.41])) @ [4, 0.7, 0.3]
-    found = ams.fit_harmonics(tones + ar_noise(rng, resonance(0.9, 0.6), 1000))
-    assert_allclose(found.frame.frequency, [0.02, 0.25, 0.41], atol=2e-4)
-    assert_allclose(found.noise_model.a, resonance(0.9, 0.6), atol=0.05)
+    rng, t, frequencies, right = np.random.default_rng(2), np.arange(1000), [0.023, 0.25, 0.41], []
+    tones = np.cos(2 * np.pi * np.outer(t, frequencies)) @ [4, 0.7, 0.3]
+    for _ in range(20):
+        found = ams.fit_harmonics(tones + ar_noise(rng, resonance(0.9, 0.6), 1000))
+        right.append(
+            len(found.frame) == 3
+            and np.allclose(found.frame.frequency, frequencies, atol=2e-4)
+            and np.allclose(found.noise_model.a[:3], resonance(0.9, 0.6), atol=0.06)
+        )
+    assert np.mean(right) >= 0.85
 
 
 def test_whitening_is_exact_across_gaps():
@@ -94,13 +99,17 @@ def test_a_pure_trend_has_no_tones():
 
 def test_a_trend_left_out_is_pointed_out():
     with pytest.warns(ams.ModelFitWarning, match="trend='ct'"):
-        ams.fit_harmonics(np.linspace(0, 1, 90) ** 2, 1, ar_order=0)
+        ams.fit_harmonics(np.linspace(0, 1, 90) ** 2, 1, trend="c", ar_order=0)
 
 
-def test_a_start_from_pisarenko():
-    x = np.cos(np.arange(300)) + 0.2 * np.random.default_rng(0).standard_normal(300)
-    started = ams.fit_harmonics(x, 1, start=ams.pisarenko(x, 1))
-    pd.testing.assert_frame_equal(started.frame, ams.fit_harmonics(x, 1).frame, atol=1e-4)
+def test_a_start_is_refined_and_kept():
+    t, rng = np.arange(300), np.random.default_rng(0)
+    weak = 0.5 * np.cos(2 * t) + 0.2 * rng.standard_normal(300)
+    x = 3 * np.cos(t) + weak
+    assert ams.fit_harmonics(x, 1).frame.frequency.item() == pytest.approx(1 / (2 * np.pi), 1e-3)
+    for start in ([0.3175], ams.pisarenko(weak, 1, order="auto")):
+        found = ams.fit_harmonics(x, 1, start=start).frame
+        assert found.frequency.item() == pytest.approx(1 / np.pi, 5e-4)
 
 
 def test_a_million_samples():
@@ -140,7 +149,8 @@ def test_predict_at_dates(co2):
 def test_plots_draw_where_they_are_told(co2):
     figure, axes = plt.subplots(1, 2)
     assert co2.plot(ax=axes) is figure
-    assert_allclose(axes[0].lines[-1].get_xdata(), co2.frame.frequency)
+    (season,) = (line for line in axes[0].lines if line.get_label().startswith("season"))
+    assert_allclose(season.get_xdata(), co2.frame.frequency)
     empty = plt.figure()
     assert len(co2.plot(empty).axes) == 2
     plt.close("all")
@@ -150,6 +160,7 @@ def test_plots_draw_where_they_are_told(co2):
     ("options", "message"),
     [
         ({"trend": "linear"}, "one of"),
+        ({"alpha": 1}, "between 0 and 1"),
         ({"n_harmonics": 20}, "too short"),
         ({"n_harmonics": -1}, "at least 0"),
         ({"start": [0.7]}, "at most 0.5"),

@@ -1,3 +1,5 @@
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -208,11 +210,38 @@ def test_a_large_order_is_exact_on_clean_data_and_quiet_on_noise():
     assert sum(len(ams.pisarenko(x, order="auto").frame) for x in NOISE.reshape(40, 200)) <= 2
 
 
+@pytest.mark.parametrize("ar", [[1, -1], [1, -0.8], [1, -1.5, 0.8]])
+def test_a_large_order_seldom_takes_coloured_noise_for_tones_in_silence(ar):
+    silent = []
+    for x in signal.lfilter([1], ar, NOISE.reshape(40, 200)):
+        for estimate, data in [
+            (ams.pisarenko, x),
+            (ams.pisarenko_from_covariance, ams.SymmetricToeplitz.from_data(x, 40)),
+        ]:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                found = estimate(data, order="auto")
+            silent.append(len(found.frame) and not caught)
+            assert all("fit_harmonics" in str(each.message) for each in caught)
+    assert np.mean(silent) <= 0.05
+
+
+def test_a_large_order_seldom_warns_of_tones_in_white_noise():
+    tones = np.cos(np.outer(np.arange(200), [0.7, 2])) @ [2, 1]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for noise in NOISE.reshape(40, 200):
+            ams.pisarenko(tones + 0.5 * noise, order="auto")
+    assert len(caught) <= 2
+
+
 def test_a_large_order_finds_the_main_period_of_real_series(sunspots):
-    assert ams.pisarenko(sunspots, 1, order="auto").frame.period.item() == pytest.approx(11, 0.03)
+    with pytest.warns(ams.ModelFitWarning, match="coloured noise"):
+        found = ams.pisarenko(sunspots, 1, order="auto")
+    assert found.frame.period.item() == pytest.approx(11, 0.03)
     co2 = sm.datasets.co2.load_pandas().data["co2"]
     level = co2 - co2.interpolate().rolling(52, center=True).mean()
-    assert ams.pisarenko(level, 1, order="auto").frame.calendar_period.item().days in (364, 365)
+    with pytest.warns(ams.ModelFitWarning, match="coloured noise"):
+        found = ams.pisarenko(level, 1, order="auto")
+    assert found.frame.calendar_period.item().days in (364, 365)
     with pytest.warns(ams.ModelFitWarning, match="order='auto'"):
         ams.pisarenko(level, 1)
 

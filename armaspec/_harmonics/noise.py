@@ -9,10 +9,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import fft, optimize
 
+from .._matrices.generator import RationalGenerator
 from .._native import kernels
-from .._solvers.arrays import Flags, Reals
+from .._solvers.arrays import Array, Flags, Reals
 from .._solvers.cholesky import Cholesky, Operation, Recurrence
-from .._solvers.reflections import terms_of
+from .._solvers.reflections import reflections_of, terms_of
+from .._solvers.toeplitz.products import toeplitz_product
 
 _NEAREST_UNIT_ROOT = 1 - 1e-9  # the largest size of a reflection coefficient
 _FEWEST_PAIRS = 4  # a reflection coefficient is not estimated from fewer
@@ -48,6 +50,12 @@ def burg(rows: Reals, most: int, select: bool) -> Reals:
 def largest_order(count: int, spare: int) -> int:
     """R's customary 10 log10(N), but with six observations to spare for each term."""
     return min(int(10 * math.log10(count)), spare // 6)
+
+
+def best_reflections(rows: Reals) -> Reals:
+    """Those of the autoregression that BIC prefers, of any customary order."""
+    count = int(np.isfinite(rows[0]).sum())
+    return burg(rows, largest_order(count, count), select=True)
 
 
 class Noise(ABC):
@@ -113,6 +121,26 @@ class Autoregression(Noise):
             return np.asarray(abs(np.polyval(self.ar, np.exp(2j * np.pi * frequencies))) ** 2)
         gains = abs(fft.rfft(self.ar, 4 * _RESPONSE_POINTS)) ** 2
         return np.interp(abs(frequencies), fft.rfftfreq(4 * _RESPONSE_POINTS), gains)
+
+
+def forecast_of(values: Array, ar: Reals | None, steps: int) -> Array:
+    """The best linear forecast of a series with gaps, by this AR model or by its own if None."""
+    rows = np.array([values.real, values.imag] if np.iscomplexobj(values) else [values])
+    observed, unit = ~np.isnan(values), np.nanmax(abs(rows)) or 1.0
+    rows = np.where(observed, rows / unit, np.nan)
+    reflections = best_reflections(rows) if ar is None else reflections_of(ar[1:])
+    noise = Autoregression(reflections, len(values), None if observed.all() else observed)
+    if not noise.order:
+        return np.zeros(steps)
+    # With g = S^-1 x, a gap's expected value is its row of S times g. The recursion does the rest.
+    recent = rows[:, -noise.order :]
+    if np.isnan(recent).any():
+        lags = np.asarray(RationalGenerator.from_arma(noise.ar).autocovariance(len(values)))
+        recent = toeplitz_product(lags, lags, noise.solve(rows).T).T[:, -noise.order :]
+    path = np.hstack([recent, np.zeros((len(rows), steps))])
+    for step in range(steps):
+        path[:, step + noise.order] = path[:, step : step + noise.order] @ -noise.ar[:0:-1]
+    return np.asarray([1, 1j][: len(rows)] @ path[:, noise.order :] * unit)
 
 
 class Decay(Noise):

@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from .._solvers.arrays import Array, Reals
+from .._solvers.arrays import Array, Integers, Reals
 from .curve import NYQUIST
 
-# Points to a Fourier bin: enough to start a fit from the right peak, and fewer where it is dear.
+# Points to a Fourier bin: enough to start a fit from the right peak, and fewer in a long series.
 _FINE, _COARSE, _LONG = 8, 2, 50_000
 _MOST_POINTS = 2**23  # for uneven times; a very sparse record is searched to a lower frequency
 _SHORT_STEPS = 0.1  # uneven times are searched to the Nyquist frequency of this quantile of steps
 _NUFFT_ERROR = 1e-9
+_MEDIAN_POINTS = 10_000  # so many give the median to about 1%
 
 
 class Frequencies:
@@ -64,6 +65,10 @@ class Frequencies:
             sums = fft.fftshift(fft.fft(values, self._length))
         return Periodogram(self, (sums.real**2 + sums.imag**2) / self._count)
 
+    def span(self, damping: float) -> float:
+        """The length of the record; for a damped tone, the equivalent width of its envelope."""
+        return 2 * math.tanh(damping / self.bin / 2) / damping if damping else 1 / self.bin
+
     def between(self, low: float, high: float) -> slice:
         first, last = ((end - self.lowest) / self.spacing for end in (low, high))
         return slice(max(math.ceil(first), 0), max(math.floor(last) + 1, 0))
@@ -76,9 +81,15 @@ class Periodogram:
         self.frequencies, self.power = frequencies, power
 
     def around(self, low: float, high: float, bins: float) -> Reals:
-        """From so many bins below `low` to as many above `high`, as far as there are any."""
+        """From so many bins below `low` to as many above `high`, as far as there are any.
+
+        For a band outside the periodogram, which an alias may lie in, the top of it stands in.
+        """
         reach = bins * self.frequencies.bin
-        return self.power[self.frequencies.between(low - reach, high + reach)]
+        power = self.power[self.frequencies.between(low - reach, high + reach)]
+        return (
+            power if len(power) else self.power[-1 - round(2 * reach / self.frequencies.spacing) :]
+        )
 
     def total(self, low: float, high: float, bins: float) -> float:
         """The sum over the same, with each Fourier bin counted once."""
@@ -86,18 +97,30 @@ class Periodogram:
             self.around(low, high, bins).sum() * self.frequencies.spacing / self.frequencies.bin
         )
 
-    def peak(
-        self, closed: list[tuple[float, float]], within: slice = slice(None)
-    ) -> tuple[float, float]:
-        """The frequency and height of the highest point outside the closed bands."""
-        first = within.start or 0
-        power = self.power[within].copy()
+    def at(self, frequencies: Reals | float) -> Reals:
+        """The power at the points nearest to these frequencies, or to the ends of the band."""
+        places = np.rint((frequencies - self.frequencies.lowest) / self.frequencies.spacing)
+        return np.asarray(self.power.take(places.astype(int), mode="clip"))
+
+    @cached_property
+    def median(self) -> float:
+        return float(np.median(self.power[:: 1 + len(self.power) // _MEDIAN_POINTS]))
+
+    @cached_property
+    def _tops(self) -> Integers:
+        rises = np.diff(self.power, prepend=-1.0, append=-1.0) > 0
+        return np.flatnonzero(rises[:-1] & ~rises[1:])
+
+    def peaks(self, closed: list[tuple[float, float]], count: int) -> list[tuple[float, float]]:
+        """The frequencies and heights of the highest local maxima outside the closed bands."""
+        frequencies = self.frequencies.lowest + self._tops * self.frequencies.spacing
+        heights = self.power[self._tops]
         for band in closed:
-            part = self.frequencies.between(*band)
-            power[max(part.start - first, 0) : max(part.stop - first, 0)] = 0
-        index = int(power.argmax())
-        frequency, height = self.refined(first + index)
-        return frequency, height if power[index] else 0.0
+            heights[slice(*np.searchsorted(frequencies, band))] = 0
+        count = min(count, len(heights))
+        best = np.argpartition(-heights, count - 1)[:count] if count else self._tops[:0]
+        found = (self.refined(self._tops[place]) for place in best if heights[place])
+        return sorted(found, key=lambda peak: -peak[1])
 
     def refined(self, index: int) -> tuple[float, float]:
         """The frequency and height of a point, moved to the top of a parabola if it is a peak."""

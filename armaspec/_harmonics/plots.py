@@ -16,6 +16,7 @@ from .periodogram import Frequencies
 Panel = Callable[[Any], None]
 _CROWDED = 0.03  # if the strongest cycle is under this share of the axis, the axis is logarithmic
 _SHOWN_EIGENVALUES = 60
+_SEASON_COLOURS = ("C2", "C4", "C5", "C9")
 
 
 class Scale(NamedTuple):
@@ -46,6 +47,7 @@ def periodogram(
     series: Sampled,
     curve: Curve,
     cycles: pd.DataFrame,
+    tones: pd.DataFrame,
     noise: RationalGenerator | float,
     scale: Scale,
     title: str,
@@ -64,22 +66,28 @@ def periodogram(
             ax.plot(points * scale.rate, np.full(len(points), noise), color="C0", label="noise")
         elif series.uneven is None:
             ax.plot(points * scale.rate, noise.spectral_density(points), color="C0", label="noise")
-        peaks, tones = (cycles[cycles["kind"] == kind] for kind in ("resonance", "tone"))
+        peaks = cycles[cycles["kind"] == "resonance"]
         for place, (centre, width) in enumerate(
             zip(peaks["frequency"], peaks["width"], strict=True)
         ):
             style = {"color": "C1", "alpha": 0.4, "label": None if place else "resonances"}
             ax.axvspan(centre - width / 2, centre + width / 2, **style)
         # The height that a tone of this power gives the periodogram.
-        tones = tones.sort_values("frequency")
         heights = count * tones["power"] / (2 if curve.real else 1)
-        ax.plot(tones["frequency"], heights, "v", color="C3", label="tones" if len(tones) else None)
+        fundamentals = tones.get("fundamental", tones["frequency"])
+        alone = ~fundamentals.duplicated(keep=False)
+        for place, (fundamental, mine) in enumerate(tones[~alone].groupby(fundamentals)):
+            style = {"color": _SEASON_COLOURS[place % len(_SEASON_COLOURS)], "lw": 0.8}
+            label = f"season, period {1 / abs(fundamental):.4g}"
+            ax.plot(mine["frequency"], heights[mine.index], "v:", label=label, **style)
+        label = "tones" if alone.any() else ""
+        ax.plot(tones["frequency"][alone], heights[alone], "v", color="C3", label=label)
         top = max(power.max(), heights.to_numpy().max(initial=0))
         bottom = max(np.quantile(power, 0.02) / 3, top * 1e-14)
         ax.set(ylim=(bottom, top * (top / bottom) ** 0.2), ylabel="power")
         ax.set_title(title, fontsize="medium")
         scale.label(ax, frequencies, cycles["frequency"].iloc[0] if len(cycles) else 0)
-        ax.legend(loc="upper right", ncols=4, fontsize="small")
+        ax.legend(loc="upper right", ncols=3, fontsize="small")
 
     return panel
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,14 @@ from .._times.grid import Grid, period_columns
 from .._times.series import Sampled
 from . import plots
 from .curve import Curve, dimensions
+from .noise import forecast_of
+from .summary import by_season, summary_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_TONES = 500
-_SHOWN_RESONANCES = 5
+_TREND_NAMES = ("none", "constant", "linear", "quadratic")
 
 
 def check_rate(fs: Any, series: Sampled | None = None) -> float:
@@ -39,6 +41,16 @@ def check_tones(value: Any, name: str, least: int = 1) -> int:
     return tones
 
 
+class Inference(NamedTuple):
+    """What `fit_harmonics` adds for each tone, with frequencies in cycles a sample."""
+
+    frequency_errors: Reals
+    amplitude_errors: Reals
+    p_values: Reals
+    fundamentals: Reals
+    fixed: Flags | None
+
+
 class Harmonics(metaclass=Public):
     """The result of `fit_harmonics`, `pisarenko` or `pisarenko_from_covariance`.
 
@@ -48,7 +60,11 @@ class Harmonics(metaclass=Public):
         A row for each tone, by ascending `frequency`, with `period`, `amplitude` and `power`. The
         power is amplitude^2 / 2 for a real tone, and amplitude^2 for a complex one or at
         frequency 0 or Nyquist. Data add `phase`, in radians at the first observation, dates add
-        `calendar_period`, and a numeric index adds `index_period`.
+        `calendar_period`, and a numeric index adds `index_period`. `fit_harmonics` adds the
+        standard errors; `p_value`, the chance that noise alone gives so good a tone or season
+        anywhere in the band; `damping`, the rate at which the amplitude decays from its value at
+        the first observation; and `fundamental`, the frequency of which the tone is a multiple. The
+        power of a damped tone is its mean over the record.
     noise_variance : float
         The variance of what the tones and the trend leave.
     noise_model : RationalGenerator or None
@@ -88,9 +104,8 @@ class Harmonics(metaclass=Public):
         *,
         real: bool = True,
         data: tuple[Sampled, Curve] | None = None,
-        errors: tuple[Reals, Reals] | None = None,
+        inference: Inference | None = None,
         noise_model: RationalGenerator | None = None,
-        fixed: Flags | None = None,
         resonances: Sequence[tuple[float, float, float]] = (),
         subspace: tuple[pd.DataFrame, Reals, Reals] | None = None,
     ) -> None:
@@ -116,10 +131,18 @@ class Harmonics(metaclass=Public):
         if data:
             at_start = np.exp(-2j * np.pi * frequencies * data[1].centre)
             columns["phase"] = np.angle(data[1].amplitudes * at_start)
-        if errors:
-            columns |= {"frequency_se": errors[0] * rate, "amplitude_se": errors[1]}
-        if fixed is not None:
-            columns["fixed"] = fixed
+        if data and inference:
+            series, curve = data
+            columns |= {
+                "power": curve.powers(series.positions[series.observed]),
+                "frequency_se": inference.frequency_errors * rate,
+                "amplitude_se": inference.amplitude_errors,
+                "p_value": inference.p_values,
+                "damping": curve.dampings * rate,
+                "fundamental": inference.fundamentals * rate,
+            }
+            if inference.fixed is not None:
+                columns["fixed"] = inference.fixed
         frame = pd.DataFrame(columns).sort_values("frequency", ignore_index=True)
         self.frame = frame.rename_axis("tone")
         self.frame.attrs["units"] = self.units
@@ -146,7 +169,7 @@ class Harmonics(metaclass=Public):
             else tones
         )
         frame = frame.sort_values("power", ascending=False, kind="stable", ignore_index=True)
-        frame = frame.assign(share=frame["power"] / self._variances[0]).rename_axis("cycle")
+        frame = frame.assign(share=frame["power"] / self._whole_variance).rename_axis("cycle")
         frame.attrs["units"] = self.units
         return frame
 
@@ -155,6 +178,15 @@ class Harmonics(metaclass=Public):
         """The share of the variance about the trend that the tones explain."""
         total, left = self._variances
         return 1 - left / total if len(self.frame) else 0.0
+
+    @property
+    def _whole_variance(self) -> float:
+        """The variance about the trend, or the sum of the tones' powers if that is more.
+
+        In a finite record, tones that overlap can have less variance than their powers add up to.
+        """
+        resonances = (power for _, power, _ in self._resonances)
+        return float(max(self._variances[0], self.frame["power"].sum(), *resonances))
 
     @cached_property
     def _variances(self) -> tuple[float, float]:
@@ -233,6 +265,33 @@ class Harmonics(metaclass=Public):
             index, positions = series.grid.times(start, count), np.arange(start, start + count, 1.0)
         return pd.Series(curve(positions), index, name=series.name)
 
+    def forecast(self, steps: int) -> "pd.Series[Any]":
+        """The trend and the tones, plus a forecast of the noise and its resonances.
+
+        Parameters
+        ----------
+        steps : int
+            The number of samples after the last observation.
+
+        Returns
+        -------
+        Series
+            Indexed by the times. Far ahead it tends to `predict`. Pisarenko's method has no model
+            of the noise, so there it equals `predict`.
+        """
+        series, curve = self._fitted("forecast")
+        future = self.predict(steps=steps)
+        if self.noise_model is None:
+            return future
+        residuals = series.values - curve(series.positions)
+        if series.uneven is not None:
+            ahead = int(series.uneven[-1]) + 1 - series.uneven[-1] + np.arange(len(future))
+            return future + residuals[-1] * (-self.noise_model.a[1:].sum()) ** ahead
+        # A resonance may need a longer autoregression than the one that the tones were tested in.
+        return future + forecast_of(
+            residuals, None if self._resonances else self.noise_model.a, steps
+        )
+
     def plot(self, fig: "Figure | None" = None, *, ax: Any = None) -> "Figure":
         """Draw the cycles over the periodogram, and the fit over the data.
 
@@ -259,7 +318,7 @@ class Harmonics(metaclass=Public):
                 wandering = self.cycles["share"][self.cycles["kind"] == "resonance"].sum()
                 title += f", and resonances hold {wandering:.0%}"
             panels += [
-                plots.periodogram(*self._data, self.cycles, noise, scale, title),
+                plots.periodogram(*self._data, self.cycles, self.frame, noise, scale, title),
                 plots.fit(*self._data),
             ]
         if self.eigenvalues is not None and self._pseudospectrum:
@@ -278,23 +337,20 @@ class Harmonics(metaclass=Public):
         return round((self.frame["amplitude"] ** 2 / self.frame["power"]).sum())
 
     def _summary(self) -> Summary:
-        count, peaks = len(self.frame), self.cycles[self.cycles["kind"] == "resonance"]
-        title = f"{self._method}: {count or 'no'} tone{'s' * (count != 1)}"
         noise = f"Noise variance: {self.noise_variance:.6g}"
         if self.noise_model is not None:
             order = len(self.noise_model.a) - 1
             noise += f", AR({order})" if order else ", white"
-        shares = [f"The tones explain {self.explained_variance:.1%} of the variance."] * bool(count)
-        if len(peaks):
-            title += f", {len(peaks)} resonance{'s' * (len(peaks) != 1)}"
-            shares.append(
-                f"Resonances, or cycles whose phase wanders, hold {peaks['share'].sum():.1%} "
-                "of the variance."
-                + " The weaker ones are in .cycles."
-                * (len(peaks) > _SHOWN_RESONANCES)
-            )
-        text = [f"Units: {self.units}", *shares, noise, *self.notes]
-        return Summary(title, [self.frame, peaks.head(_SHOWN_RESONANCES), text])
+        if self._data and "p_value" in self.frame:
+            noise = f"Trend: {_TREND_NAMES[len(self._data[1].trend)]}. {noise}"
+        return summary_of(self, self._method, self._rows(), noise)
+
+    def _rows(self) -> pd.DataFrame:
+        """The frame with a row for each season in place of its harmonics, and each row's share."""
+        frame = self.frame.assign(share=self.frame["power"] / self._whole_variance)
+        if "fundamental" not in frame or frame["fundamental"].is_unique:
+            return frame
+        return by_season(frame, self._period_columns(frame["fundamental"].to_numpy() / self._rate))
 
     def __repr__(self) -> str:
         return self._summary().as_text()

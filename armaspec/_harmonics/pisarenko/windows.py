@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from .._solvers.arrays import EPS, Array
-from .._times.series import Sampled
-from .pisarenko import Colour, Decomposition
+from ..._solvers.arrays import EPS, Array
+from ..._times.series import Sampled
+from .subspace import Decomposition, NoiseCorrelation
 
 _BLOCK_ENTRIES = 2**22
 # The QR factor of the windows keeps twice the digits of their covariance matrix, but takes
@@ -20,9 +20,9 @@ _WINDOWS_A_DEGREE = 4 / 3  # so many times `order` overlapping windows are worth
 class Windows:
     """Of a series on a grid. Eigenvalues are in units of `scale` squared."""
 
-    def __init__(self, series: Sampled, colour: Colour) -> None:
+    def __init__(self, series: Sampled, noise: NoiseCorrelation) -> None:
         centred = series.values - np.nanmean(series.values)
-        self.scale, self._colour = float(np.nanmax(abs(centred))), colour
+        self.scale, self._noise = float(np.nanmax(abs(centred))), noise
         self._values, self._observed = centred / self.scale, series.observed
         self._gaps = np.concatenate([[0], np.cumsum(~self._observed)])
         # A tone's phase is rounded too, and grows along the series.
@@ -58,10 +58,10 @@ class Windows:
             rows = np.vstack([triangle, np.column_stack([np.ones(len(rows)), rows])])
             triangle = np.asarray(np.linalg.qr(rows, mode="r"))
         forward = triangle[1:, 1:]
-        both = self._colour.whiten(np.vstack([forward, forward[:, ::-1].conj()]).T).T
+        both = self._noise.whiten(np.vstack([forward, forward[:, ::-1].conj()]).T).T
         _, singular, vectors = np.linalg.svd(both, full_matrices=len(both) < order)
         values = np.pad(singular, (0, order - len(singular)))[::-1] ** 2 / (2 * len(starts))
-        return Decomposition.of(values, vectors[::-1].conj().T, self._colour)
+        return Decomposition.of(values, vectors[::-1].conj().T, self._noise)
 
     def of_any_order(self, order: int) -> tuple[Decomposition, float, float]:
         """Also the ratio to their median that the eigenvalues of noise seldom pass, and a floor."""
@@ -69,7 +69,7 @@ class Windows:
         if whole >= _FEWEST_WHOLE * windows and whole * order**2 <= _QR_OPERATIONS:
             found, floor = self.of_whole_windows(order), self.floor(order)
         else:
-            found, whole = self._colour.decompose(self._by_lag_products(order)), windows
+            found, whole = self._noise.decompose(self._by_lag_products(order)), windows
             # Gaps leave an error in each entry, which shows in the eigenvalues below zero.
             floor = max(self.floor(order), order * EPS * found.values[-1], -2 * found.values[0])
         # An eigenvalue of noise is like a periodogram, averaged over independent windows.

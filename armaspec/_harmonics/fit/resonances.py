@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._solvers.arrays import EPS, Array, Reals
-from .._solvers.reflections import reflections_of, terms_of
-from .curve import NYQUIST
-from .noise import burg, largest_order
-from .periodogram import Periodogram
-from .regression import Regression, Solution
+from ..._solvers.arrays import EPS, Array, Reals
+from ..._solvers.reflections import reflections_of, terms_of
+from ..curve import NYQUIST
+from ..noise import best_reflections
+from ..periodogram import Periodogram
+from ..regression import Regression, Solution
 
 _PROMINENT = 2  # a peak is this many times the higher trough beside it,
 _SIGNIFICANT = (
@@ -43,34 +43,37 @@ class Resonance(NamedTuple):
         return abs(frequency - self.frequency) <= self.width + slack
 
 
-def resonances(
-    regression: Regression, solution: Solution, ar: Reals | None = None
-) -> list[Resonance]:
-    """At the regression's scale, by falling power. `ar` is the residual's own model, if known."""
+def resonances(regression: Regression, solution: Solution) -> list[Resonance]:
+    """The resonances of the residuals, at the regression's scale and by falling power."""
     periodogram, found = regression.periodogram(solution), list[Resonance]()
     highest = math.inf
     for block, means in _scales(regression, solution.residuals):
-        if block != 1 or ar is None:
-            count = int(np.isfinite(means[0]).sum())
-            ar = np.r_[1, terms_of(burg(means, largest_order(count, count), True).tolist())]
+        ar = np.r_[1, terms_of(best_reflections(means).tolist())]
         for ends, levels in _bands(ar, _innovation_level(regression, means, ar)):
             for sign in (1, -1)[: regression.parts]:
                 peak = _measured(periodogram, sign * ends[::sign] / block, levels[::sign])
                 if peak and _FEWEST_CYCLES * regression.bin <= abs(peak.frequency) <= highest:
                     found = _merged(found, peak, regression.bin)
         highest = _ABOVE_ALIASES / (block * _BLOCK_RATIO)
-    powers = abs(solution.amplitudes) ** 2 / (2 if regression.real else 1)
     least = _FAINTEST * np.vdot(solution.residuals, solution.residuals) / regression.observations
     found = [peak for peak in found if peak.power >= least]
-    slack = _SIDE_BANDS * regression.bin
+    powers = regression.curve(solution).powers(regression.positions) / regression.scale**2
+    tones = list(zip(solution.model.frequencies, powers, strict=True))
     return sorted(
         (
             peak
             for peak in found
-            if not any(peak.covers(f, slack) for f in solution.frequencies[powers > peak.power])
+            if not any(_is_same(peak, *tone, regression.bin) for tone in tones)
         ),
         key=lambda peak: -peak.power,
     )
+
+
+def _is_same(peak: Resonance, frequency: float, power: float, width: float) -> bool:
+    """Whether a peak is only the unsteadiness of a tone: centred on it, or weaker and near."""
+    if abs(frequency - peak.frequency) <= max(peak.width / 2, width):
+        return True
+    return power > peak.power and peak.covers(frequency, _SIDE_BANDS * width)
 
 
 def _merged(found: list[Resonance], peak: Resonance, slack: float) -> list[Resonance]:

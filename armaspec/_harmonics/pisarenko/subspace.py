@@ -1,4 +1,4 @@
-"""What the two forms of Pisarenko's (1973) decomposition share.
+"""The signal and the noise subspace of a covariance matrix, after Pisarenko (1973).
 
 If r dimensions of a covariance matrix R are signal, its smallest eigenvalue is the noise variance,
 and the matrix of order r + 1 has one eigenvector for it, whose zeros are the tones. A real tone
@@ -15,20 +15,18 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from .. import _checks
-from .._errors import ModelFitWarning, warn
-from .._matrices.covariance import Covariance
-from .._models.covariance import covariance
-from .._solvers.arrays import Array, Reals
-from .curve import NYQUIST, dimensions
-from .result import check_tones
+from ... import _checks
+from ..._matrices.covariance import Covariance
+from ..._models.covariance import covariance
+from ..._solvers.arrays import Array, Reals
+from ..curve import NYQUIST, dimensions
+from ..result import check_tones
 
 LONGEST_AUTOMATIC_ORDER, _LONGEST_ORDER = 1000, 4000
 _ON_THE_CIRCLE = 1e-4
 _SHORTEST_CHECK = 16  # the least order of the longer matrix that checks a textbook result
-# If more dimensions than this stand out, or than this share of all, the noise is not white. Then
-# the tones end where the eigenvalues fall most steeply.
-_MOST_SIGNAL, _LARGEST_SIGNAL_SHARE = 40, 0.25
+# No more dimensions than this, or than this share of all, are tones unless a steep fall follows.
+_MOST_SIGNAL, _LARGEST_SIGNAL_SHARE = 40, 0.4
 _SPARE_DIMENSIONS = 6  # beyond those asked for: a trend, or tones of about the same power
 _PSEUDOSPECTRUM_POINTS = 1024
 
@@ -44,11 +42,16 @@ class Decomposition(NamedTuple):
     directions: Array
 
     @classmethod
-    def of(cls, values: Reals, whitened_vectors: Array, noise: "Colour") -> "Decomposition":
+    def of(
+        cls, values: Reals, whitened_vectors: Array, noise: "NoiseCorrelation"
+    ) -> "Decomposition":
         """From LAPACK's result for the whitened matrix."""
         frame = pd.DataFrame({"eigenvalue": values}).rename_axis("rank")
         frame.attrs.update(solver="LAPACK", accuracy="norm")
         return cls(values, frame, *noise.of_pencil(whitened_vectors))
+
+    def scaled_frame(self, unit: float) -> pd.DataFrame:
+        return self.frame.assign(eigenvalue=self.frame["eigenvalue"] * unit)
 
     def zeros(self, rank: int) -> Array:
         """exp(2 pi i f) for each signal dimension. At order rank + 1 they are the zeros of the one
@@ -90,7 +93,7 @@ class Decomposition(NamedTuple):
         return frequencies, 1 / np.maximum(shares.real[places], np.finfo(float).eps)
 
 
-class Colour:
+class NoiseCorrelation:
     """The correlation matrix S = L L' of the noise; the identity if there is no source."""
 
     def __init__(self, source: Any) -> None:
@@ -147,38 +150,27 @@ def check_order(order: int, tones: int | None, real: bool) -> None:
         )
 
 
-def title(order: int, textbook: bool, noise: Colour) -> str:
-    kind = "textbook order" if textbook else "noise subspace of order"
-    return f"Pisarenko harmonics ({kind} {order}{'' if noise.is_white else ', coloured noise'})"
-
-
 def checking_order(order: int) -> int:
     return max(3 * order, _SHORTEST_CHECK)
 
 
-def signal_rank(
-    values: Reals, standing_out: int, tones: int | None, real: bool
-) -> tuple[int, list[str]]:
-    """The dimensions to take for tones, and any note on those that are left."""
+def signal_rank(values: Reals, standing_out: int, tones: int | None, real: bool) -> int:
+    """The number of dimensions to take for tones, of those that stand out."""
     each = 2 if real else 1
     falling = np.maximum(values[::-1], values[-1] * np.finfo(float).eps)
     drops = falling[:-1] / falling[1:]
-    most = int(min(_MOST_SIGNAL, max(_LARGEST_SIGNAL_SHARE * len(values), each)))
     if tones is not None:
         # Tones of like power share their eigenvectors, so the cut goes where the values fall.
         least = min(each * tones, standing_out)
         rank = least and least + int(
             drops[least - 1 : min(standing_out, least + _SPARE_DIMENSIONS)].argmax()
         )
-    elif standing_out > most and drops[standing_out - 1] < drops[:standing_out].max():
-        rank = each * (int(drops[each - 1 : most : each].argmax()) + 1)
     else:
-        rank = standing_out
-    notes = [
-        f"Another {standing_out - rank} eigenvalues stand out from the rest: there are more tones, "
-        "or the noise is coloured. fit_harmonics allows for both."
-    ]
-    return rank, notes if standing_out > rank else []
+        # In coloured noise the eigenvalues fall steadily, and too many of them stand out.
+        most = int(min(_MOST_SIGNAL, max(_LARGEST_SIGNAL_SHARE * len(values), each)))
+        ends_sharply = standing_out <= most or drops[standing_out - 1] >= drops[:standing_out].max()
+        rank = standing_out if ends_sharply else most
+    return rank
 
 
 def frequencies_of(zeros: Array, real: bool) -> Reals:
@@ -187,28 +179,3 @@ def frequencies_of(zeros: Array, real: bool) -> Reals:
     frequencies = np.angle(zeros) / (2 * np.pi)
     frequencies[abs(frequencies) > NYQUIST - 1e-12] = NYQUIST
     return np.unique(frequencies)
-
-
-def strongest(powers: Reals, count: int | None) -> Array:
-    """The places of at most `count` of the positive powers, in their order."""
-    places = np.argsort(-powers, kind="stable")[:count]
-    return np.sort(places[powers[places] > 0])
-
-
-def amplitudes_of(frequencies: Reals, powers: Reals, real: bool) -> Reals:
-    return np.asarray(np.sqrt(powers * dimensions(frequencies, real)))
-
-
-def shortfall(asked: int | None, found: int) -> list[str]:
-    if asked is None or found >= asked:
-        return []
-    return [f"{asked} tones were asked for, but only {found} stand out."]
-
-
-def warn_of_misfit(notes: list[str]) -> None:
-    notes.append(
-        "This is not that many tones in white noise: the noise is coloured, or there is a trend "
-        "or more tones. The textbook method is then far off. Pass order='auto', or noise= if the "
-        "noise is known, or use fit_harmonics on the data."
-    )
-    warn(notes[-1], ModelFitWarning)

@@ -1,0 +1,1 @@
+"""`fit_harmonics`: a trend, tones and noise, chosen by one penalised likelihood."""

@@ -1,0 +1,1 @@
+"""Pisarenko's method, on data and on a covariance sequence."""

@@ -1,0 +1,57 @@
+"""The printed form of a Harmonics result, in which a season is one row."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .._summary import Summary
+
+if TYPE_CHECKING:
+    from .result import Harmonics
+
+_SHOWN_RESONANCES = 5
+# The columns of `fit_harmonics` that a reader needs first. The others are in the frame.
+_SHOWN = ["frequency", "period", "calendar_period", "index_period", "harmonics", "amplitude"]
+_SHOWN += ["damping", "share", "frequency_se", "p_value", "fixed"]
+
+
+def by_season(frame: pd.DataFrame, periods: dict[str, Any]) -> pd.DataFrame:
+    """Joins the rows that share a fundamental, whose own period columns are `periods`.
+
+    The amplitude of a season is that of its strongest harmonic.
+    """
+    multiples = (frame["frequency"] / frame["fundamental"]).round().astype(int)
+    errors = (frame["frequency_se"] / multiples).to_numpy()
+    rows = frame.assign(**periods, harmonics=multiples.astype(str), frequency_se=errors)
+    rules: dict[str, Any] = dict.fromkeys(rows.columns, "first")
+    rules |= {"harmonics": ",".join, "amplitude": "max", "share": "sum", "frequency_se": "max"}
+    return rows.groupby("fundamental", as_index=False).agg(rules)
+
+
+def summary_of(found: "Harmonics", method: str, rows: pd.DataFrame, noise: str) -> Summary:
+    """`rows` are the tones, perhaps joined `by_season`, with their shares of the variance."""
+    peaks = found.cycles[found.cycles["kind"] == "resonance"].drop(columns="kind")
+    seasons = int(rows["harmonics"].str.contains(",").sum()) if "harmonics" in rows else 0
+    counts = {"season": seasons, "tone": len(rows) - seasons, "resonance": len(peaks)}
+    parts = [f"{count} {name}{'s' * (count != 1)}" for name, count in counts.items() if count]
+    title = f"{method}: {', '.join(['no tones'] * (not len(rows)) + parts)}"
+
+    text = [f"Units: {found.units}"]
+    if len(rows):
+        text.append(f"The tones explain {found.explained_variance:.1%} of the variance.")
+    if seasons:
+        text.append("A season shows the amplitude of its strongest harmonic; .frame has them all.")
+    if len(peaks):
+        more = " The weaker ones are in .cycles." * (len(peaks) > _SHOWN_RESONANCES)
+        text.append(
+            f"Resonances, or cycles whose phase wanders, hold {peaks['share'].sum():.1%} of the "
+            f"variance.{more}"
+        )
+    if "p_value" in rows:
+        shown = [
+            name for name in _SHOWN if name in rows and (name != "damping" or rows[name].any())
+        ]
+        rows = rows[shown].sort_values("share", ascending=False)
+    else:
+        rows = rows.drop(columns="share")
+    return Summary(title, [rows, peaks.head(_SHOWN_RESONANCES), [*text, noise, *found.notes]])

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import statsmodels.api as sm
@@ -26,6 +27,8 @@ NOISES = {
     "AR(1), 0.95": [1, -0.95],
     "Resonance, radius 0.9": [1, -1.8 * np.cos(0.6), 0.81],
     "Resonance, radius 0.97": [1, -1.94 * np.cos(1.5), 0.97**2],
+    "Random walk": [1, -1],
+    "Seasonal AR, 0.8 at lag 12": [1, *[0] * 11, -0.8],
 }
 
 
@@ -70,6 +73,10 @@ def noise(rng, ar, n):
     return signal.lfilter([1], ar, rng.standard_normal(n + 300))[300:]
 
 
+def level_shift(rng, n):
+    return rng.standard_normal(n) + 4 * (np.arange(n) > rng.uniform(0.2, 0.8) * n)
+
+
 def accuracy():
     seconds = dict.fromkeys(ESTIMATORS, 0.0)
     for name, (n, frequencies, amplitudes, sd, phi) in CASES.items():
@@ -100,10 +107,11 @@ def accuracy():
 
 
 def false_alarms():
-    for name, ar in NOISES.items():
+    draws = {name: partial(noise, ar=ar) for name, ar in NOISES.items()}
+    for name, draw in (draws | {"A level shift of 4 s.d.": level_shift}).items():
         rng = np.random.default_rng(0)
         found = (
-            [not ams.fit_harmonics(noise(rng, ar, n)).frame.empty for _ in range(TRIALS)]
+            [not ams.fit_harmonics(draw(rng, n=n)).frame.empty for _ in range(TRIALS)]
             for n in (40, 100, 400)
         )
         yield name, *(f"{np.mean(each):.1%}" for each in found)

@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pytest
 import statsmodels.api as sm
@@ -13,6 +15,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Workers inherit this. With one on each core, the threads of BLAS would only contend."""
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

@@ -44,7 +44,7 @@ def pisarenko(
     noise: Any = None,
     times: Any = None,
 ) -> Harmonics:
-    """Pisarenko's method on data. It is exact without noise; on real data, pass `order="auto"`.
+    """Pisarenko's method on data. It is exact without noise; on noisy data, pass `order="auto"`.
 
     It uses the forward-backward covariance of the data, from which a constant level is removed.
 

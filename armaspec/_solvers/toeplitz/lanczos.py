@@ -71,8 +71,9 @@ class Lanczos:
 
     def ritz_values(self) -> RitzValues:
         steps = self.steps
+        # Divide and conquer. In older SciPy, `eigh_tridiagonal` gives less orthogonal vectors.
         halves = [
-            linalg.eigh_tridiagonal(diagonal[:steps], off_diagonal[: steps - 1], check_finite=False)
+            linalg.eig_banded([diagonal[:steps], off_diagonal[:steps]], lower=True)
             for diagonal, off_diagonal in zip(self._diagonals, self._off_diagonals, strict=True)
         ]
         values = np.concatenate([values for values, _ in halves])

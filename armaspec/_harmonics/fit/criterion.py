@@ -35,6 +35,9 @@ _LEAST_LIMIT = 2  # of the AR order, so that a resonance is always a rival to a 
 # model is right, that exceeds the model's level by the second factor in about 2% of cases.
 _LOCAL_BINS, _LOCAL_CHANCE = 15, 1.6
 NEAR = 6  # Fourier bins: the side bands of a line that changes lie within this distance
+# From here on, the chi-squared law with Bartlett's (1937) correction gives the F test's threshold
+# to about 1%. The inverse beta function of older SciPy fails in the far tail beyond it.
+_BARTLETT_FREEDOM = 100
 _FREEDOM_A_CYCLE = 4  # a tone of c cycles has 2c periodogram ordinates around it, each worth 2
 
 
@@ -208,8 +211,12 @@ class Criterion:
         if component.given:
             return 0.0
         terms, freedom, tests = self._f_test(component, fit)
-        left = special.betaincinv(freedom / 2, terms / 2, self._rate / tests)
-        return self.regression.count * math.log1p((1 / left - 1) * freedom / fit.freedom)
+        level = self._rate / tests
+        if freedom < _BARTLETT_FREEDOM:
+            rise = 1 / special.betaincinv(freedom / 2, terms / 2, level) - 1
+        else:
+            rise = math.expm1(special.chdtri(terms, level) / (freedom + terms / 2 - 1))
+        return self.regression.count * math.log1p(rise * freedom / fit.freedom)
 
     def p_value(self, index: int, fit: Fit, gain: float) -> float:
         """The chance that noise lowers the deviance by `gain` with such a component anywhere."""

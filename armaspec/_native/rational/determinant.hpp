@@ -11,7 +11,7 @@
 namespace armaspec {
 
 // The matrix and x are taken times 2^exponent. shifts: [total]. logs: [total, 2], complex
-// logarithms. losses: [total], by how much canintervalation
+// logarithms. losses: [total], by how much cancellation
 // multiplies the rounding error of wide arithmetic.
 inline void log_determinants(const Symbol& symbol, int64_t n, int exponent,
                              const WideComplex* shifts, int64_t total, Complex* logs,

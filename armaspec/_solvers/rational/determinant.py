@@ -9,7 +9,7 @@ from ..logarithms import UNKNOWN
 from ..parity import parity_size
 from .evaluator import FAR_BELOW, Evaluator
 
-_MAX_LOSS = 1e17  # of the 31 digits, canintervalation may take 17
+_MAX_LOSS = 1e17  # of the 31 digits, cancellation may take 17
 # So many points, on a circle so many radii clear of any eigenvalue, leave an error of 1e-16.
 _POINTS, _CLEARANCE = 8, 100
 # Shifts, over the symbol's scale, beyond which the kernel's products leave the range of float64.

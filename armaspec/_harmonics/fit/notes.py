@@ -81,12 +81,8 @@ def _lacks_trend(fit: Fit, series: Sampled) -> bool:
     more = _PARABOLA - fit.model.terms
     if not 0 < more < fit.freedom // 2 or fit.is_exact:
         return False
-    criterion = replace(fit.criterion, regression=Regression(series, _PARABOLA))
-    curved = criterion.fit(replace(fit.model, terms=_PARABOLA), fit.solution.noise)
-    own = fit.criterion.regression
-    units = 2 * own.count * np.log(criterion.regression.scale / own.scale)
-    cost = more * own.parts * criterion.term_cost
-    return bool(curved.noise_score + units + cost < fit.noise_score - _CLEARLY_BETTER)
+    cost = more * fit.criterion.regression.parts * fit.criterion.term_cost
+    return _fits_clearly_better(fit, series, _PARABOLA, cost)
 
 
 def _suits_logarithms(fit: Fit, series: Sampled) -> bool:
@@ -94,8 +90,14 @@ def _suits_logarithms(fit: Fit, series: Sampled) -> bool:
     own, values = fit.criterion.regression, series.values[series.observed]
     if not own.real or fit.is_exact or not 0 < _LEAST_RATIO * values.min() < values.max():
         return False
-    model = replace(fit.model, terms=max(fit.model.terms, 1))
-    regression = Regression(series._replace(values=np.log(series.values)), model.terms)
-    logged = replace(fit.criterion, regression=regression).fit(model, fit.solution.noise)
-    units = 2 * own.count * np.log(regression.scale / own.scale) + 2 * np.log(values).sum()
-    return bool(logged.noise_score + units < fit.noise_score - _CLEARLY_BETTER)
+    logged = series._replace(values=np.log(series.values))
+    return _fits_clearly_better(fit, logged, max(fit.model.terms, 1), 2 * np.log(values).sum())
+
+
+def _fits_clearly_better(fit: Fit, series: Sampled, terms: int, cost: float) -> bool:
+    """Whether the same tones, in this series and with this trend, gain clearly more than `cost`."""
+    own, regression = fit.criterion.regression, Regression(series, terms)
+    criterion = replace(fit.criterion, regression=regression)
+    other = criterion.fit(replace(fit.model, terms=terms), fit.solution.noise)
+    units = 2 * own.count * np.log(regression.scale / own.scale)
+    return bool(other.noise_score + units + cost < fit.noise_score - _CLEARLY_BETTER)

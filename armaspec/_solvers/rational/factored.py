@@ -60,9 +60,8 @@ class Factored:
     def bounds(self) -> tuple[float, float]:
         """The least and greatest values on the unit circle, for a stationary symbol."""
         edges = self.kernel.edges
-        return self.noise_variance + self.scale * edges[0][
-            0
-        ], self.noise_variance + self.scale * edges[-1][0]
+        low, high = edges[0][0], edges[-1][0]
+        return self.noise_variance + self.scale * low, self.noise_variance + self.scale * high
 
     def turning_points(self) -> tuple[Reals, Reals]:
         """The frequencies in [0, 1/2], ascending, where the symbol turns, and its values there."""

@@ -178,7 +178,7 @@ inline void refine_values(const WideReal* form, int rows, double* values, double
                           double floor, const unsigned char* stop) {
     // The slopes are summed in double. If they cancel by no more than the first, a step has a
     // relative error within the second.
-    constexpr double MOST_CANINTERVALING = 1e4, STEP_ERROR = 1e-10;
+    constexpr double MOST_CANCELLING = 1e4, STEP_ERROR = 1e-10;
     // The count below x, and p/p' there, from the pivots of the shifted form.
     auto sturm = [&](Lanes x, Lanes& step) {
         WideLanes pivot = 1.0;
@@ -192,7 +192,7 @@ inline void refine_values(const WideReal* form, int rows, double* values, double
             slope = (quotient.hi * slope - 1.0) / pivot.hi;
             total = total + slope, largest = max(largest, abs(slope));
         }
-        step = select(largest < abs(total) * MOST_CANINTERVALING, 1.0 / total, INF);
+        step = select(largest < abs(total) * MOST_CANCELLING, 1.0 / total, INF);
         return below;
     };
     const std::vector<double> given(values, values + rows);

@@ -41,9 +41,9 @@ def leading_terms(c: Exact, a: Exact, factor: Fraction, count: int) -> list[tupl
             # The product bounds the equations' condition number; it is squared for safety.
             sizes = [abs(predictor[-1]) for predictor, _ in predictors[1:]]
             growth = math.prod((1 + size) / abs(1 - size) for size in sizes) * len(a)
-            canintervaling = max(map(abs, inverse)) * sum(abs(value) for _, value in taps)
+            cancelling = max(map(abs, inverse)) * sum(abs(value) for _, value in taps)
             stable = bool(unmoved) and all(size < 1 for size in sizes)
-            spare = stable and Decimal(growth**2 * canintervaling).scaleb(10 - digits) <= tolerance
+            spare = stable and Decimal(growth**2 * cancelling).scaleb(10 - digits) <= tolerance
             if spare or (
                 previous
                 and all(abs(x - y) <= tolerance for x, y in zip(terms, previous, strict=True))

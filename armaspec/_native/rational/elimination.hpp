@@ -19,7 +19,7 @@ constexpr int LEAST_STRUCTURED_SIZE = 12;
 template <class R>
 INLINE Cx<R> gain_of(Cx<R> weight, Cx<R> pivot) {
     constexpr double FLOOR =
-        1e-200;  // keeps an exactly singular leading block from spevaluation NaN
+        1e-200;  // keeps an exactly singular leading block from spreading NaN
     return times(weight * conj(pivot), R(1.0) / (norm(pivot) + R(FLOOR)));
 }
 

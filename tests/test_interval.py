@@ -32,6 +32,10 @@ def dense_condition(result):
     ("y", "options", "fixed"),
     [
         (Y + 5, {"trend": "c"}, {}),
+        (Y + np.arange(100) / 9, {"trend": "t"}, {}),
+        (Y + 10, {"trend": "c"}, {"intercept": 3.0}),
+        (Y + 10, {"trend": "ct", "hamilton_representation": True}, {"intercept": 3.0}),
+        (np.where(NOISE[2] > 0, np.nan, Y.cumsum()), {"order": (1, 1, 0)}, {}),
         (GAPPY, {"exog": NOISE[1]}, {}),
         (Y + NOISE[1], {"exog": NOISE[1]}, {"x1": 0.2}),
         (Y, {}, {"sigma2": 2.0}),
@@ -57,7 +61,7 @@ def test_one_coefficient_against_refits(y, options, fixed):
         optimize.brentq(
             lambda x: fit.llf - refit(fixed | {"ar.L1": x}).llf - HALF_QUANTILE, phi, far, rtol=1e-5
         )
-        for far in (-0.5, 0.99)
+        for far in (0, 0.99)
     ]
     expected = [dense_condition(refit(fixed | {"ar.L1": end})) for end in ends]
     assert_allclose(interval(fit), expected, rtol=5e-3)

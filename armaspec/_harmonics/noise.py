@@ -94,7 +94,7 @@ class Autoregression(Noise):
         self._factor, self.log_det, self.innovation = None, 0.0, 1.0
         # Rounding can take roots that are next to the unit circle across it; then fewer must do.
         while len(reflections) and self._factor is None:
-            recurrence = Recurrence.in_search(np.r_[1, terms_of(reflections.tolist())], np.ones(1))
+            recurrence = Recurrence.of_autoregression(np.r_[1, terms_of(reflections.tolist())])
             factor = recurrence and Cholesky(recurrence, n, observed)
             if factor and factor.failed_at is None:
                 self._factor, self.log_det = factor, factor.log_det

@@ -72,7 +72,7 @@ def _sample(thing: Any) -> Sample | None:
         design = np.column_stack([np.ones(len(series)), design])
     *_, period, d, seasonal_d = fit["arma"]
     sample = Sample.of(series, design, coefficients, np.array(fit["mask"], bool)[first:])
-    return sample.differenced(differencing_of(d, seasonal_d, period))
+    return sample._replace(differencing=differencing_of(d, seasonal_d, period))
 
 
 def _read(thing: Any, sigma2: float | None) -> Arma:

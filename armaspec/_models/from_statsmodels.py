@@ -1,5 +1,6 @@
 """One reader for each accepted kind of statsmodels object."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -93,26 +94,27 @@ def read_sarimax(result: Any, sigma2: float | None) -> Arma:
             "With time_varying_regression=True the coefficients are random walks, so the series "
             "has no stationary covariance. Refit with fixed coefficients."
         )
+    # The unreduced polynomials share memory with the model and change when it is used.
+    arma = model_arma(model, _sarimax_params(result), result.scale)._replace(
+        ar=result.polynomial_reduced_ar, ma=result.polynomial_reduced_ma
+    )
+    return arma if sigma2 is None else arma._replace(sigma2=sigma2)
+
+
+def model_arma(model: Any, params: Reals, scale: float) -> Arma:
+    """The variances and the differencing of a SARIMAX model, with white noise for its ARMA part."""
     # By position: a column of exog may have any parameter's name.
-    params = _sarimax_params(result)
-    variance = float(result.scale if model.concentrate_scale else params[-1])
+    variance = float(scale if model.concentrate_scale else params[-1])
     noise = 0.0
     if model.measurement_error:
         noise = params[-1] * variance if model.concentrate_scale else params[-2]
     differencing = _model_differencing(model)
-    return Arma(
-        # The unreduced polynomials share memory with the model and change when it is used.
-        result.polynomial_reduced_ar,
-        result.polynomial_reduced_ma,
-        variance if sigma2 is None else sigma2,
-        noise,
-        differencing,
-        noise_is_differenced=not model.simple_differencing,
-        nobs=length_of(result.nobs - (0 if model.simple_differencing else differencing.degree)),
-    )
+    nobs = length_of(model.nobs - (0 if model.simple_differencing else differencing.degree))
+    white = np.ones(1)
+    return Arma(white, white, variance, noise, differencing, not model.simple_differencing, nobs)
 
 
-def _lags_of(spec: Any) -> Lags:
+def lags_of(spec: Any) -> Lags:
     period = spec.seasonal_periods
     return (
         list(spec.ar_lags),
@@ -127,38 +129,65 @@ def _free(result: Any) -> Flags:
 
 
 def sarimax_estimates(result: Any) -> Estimates:
-    model, lags = result.model, _lags_of(result.model._spec)
+    params, free = _sarimax_params(result), _free(result)
+    covariance = np.array(result.cov_params(), float)[: len(params), : len(params)]
+    covariance[~free], covariance[:, ~free] = 0, 0
+    return model_estimates(result.model, params, free, covariance)
+
+
+def model_estimates(
+    model: Any, params: Reals, free: Flags, covariance: Reals | None = None
+) -> Estimates:
+    """Of a SARIMAX model at these parameters."""
+    lags = lags_of(model._spec)
     variances = int(model.measurement_error) + int(not model.concentrate_scale)
-    params = _sarimax_params(result)
     end = len(params) - (0 if model.measurement_error else variances)
     block = slice(len(params) - variances - sum(map(len, lags)), end)
-    covariance = np.array(result.cov_params(), float)[: len(params), : len(params)]
-    free = _free(result)
-    covariance[~free], covariance[:, ~free] = 0, 0
-    return Estimates(lags, params[block], free[block], covariance[block, block])
+    own = None if covariance is None else covariance[block, block]
+    return Estimates(lags, params[block], free[block], own)
 
 
 def sarimax_sample(result: Any) -> Sample | None:
-    model = result.model
-    if model.endog is None:
+    if result.model.endog is None:
         return None
-    params, free, n = _sarimax_params(result), _free(result), len(model.endog)
+    return model_sample(result.model, _sarimax_params(result), _free(result))
+
+
+def model_sample(model: Any, params: Reals, free: Flags) -> Sample:
+    """The data of a SARIMAX model. Only the parameters that are not `free` are read."""
     terms = model._k_trend  # ARIMA has none: it moves its trend into exog
-    exog = np.empty((n, 0)) if model.exog is None else np.array(model.exog, float)
+    exog = np.empty((len(model.endog), 0)) if model.exog is None else np.array(model.exog, float)
     # Regression coefficients that are part of the state are not among the parameters.
     block = slice(terms, terms + exog.shape[1])
     known = (
         (params[block], free[block]) if model.mle_regression else np.ones((2, exog.shape[1]), bool)
     )
-    sample = Sample.of(np.array(model.endog, float)[:, 0], exog, *known)
-    if not model.simple_differencing:
-        sample = sample.differenced(_model_differencing(model))
-    if terms:
-        # This trend enters the equation of the differenced series, whose mean is so over A(1).
-        trend = model._trend_data[n - len(sample.series) :] / np.sum(result.polynomial_reduced_ar)
-        detrended = Sample.of(sample.series, trend, params[:terms], free[:terms])
-        sample = detrended._replace(design=np.hstack([detrended.design, sample.design]))
-    return sample._replace(variance_is_fixed=not (model.concentrate_scale or free[-1]))
+    has_mean = bool(terms and model.polynomial_trend[0] and free[0])
+    others, trend = slice(int(has_mean), terms), None
+    if terms > has_mean:
+        powers, unknown = model._trend_data.T[others], free[others]
+        intercepts = np.vstack([powers[unknown], params[others][~unknown] @ powers[~unknown]])
+        trend = partial(_means, intercepts, model.hamilton_representation)
+    return Sample.of(np.array(model.endog, float)[:, 0], exog, *known)._replace(
+        differencing=Differencing() if model.simple_differencing else _model_differencing(model),
+        variance_is_fixed=not (model.concentrate_scale or free[-1]),
+        has_mean=has_mean,
+        trend=trend,
+    )
+
+
+def _means(intercepts: Reals, hamilton: bool, ar: Reals) -> Reals:
+    """The means that SARIMAX's trend gives to the differenced series, for each row of intercepts.
+
+    The intercept at t enters the AR equation at t + 1, and the series starts as if the first one
+    had always held. In Hamilton's representation each is simply divided by A(1).
+    """
+    from scipy.signal import lfilter  # slow to import, but statsmodels has done so
+
+    if hamilton:
+        return np.asarray(intercepts / ar.sum())
+    changes = lfilter([0, 1], ar, intercepts - intercepts[:, :1])
+    return np.asarray(intercepts[:, :1] / ar.sum() + changes)
 
 
 def _model_differencing(model: Any) -> Differencing:
@@ -269,7 +298,7 @@ def read_params(params: Any, sigma2: float | None) -> Arma:
 
 def params_estimates(params: Any) -> Estimates:
     parts = params.ar_params, params.ma_params, params.seasonal_ar_params, params.seasonal_ma_params
-    return Estimates.all_free(_lags_of(params.spec), np.concatenate(parts))
+    return Estimates.all_free(lags_of(params.spec), np.concatenate(parts))
 
 
 def params_sample(params: Any) -> Sample | None:
@@ -280,7 +309,7 @@ def params_sample(params: Any) -> Sample | None:
     series = np.array(spec.endog, float).ravel()
     exog = np.empty((len(series), 0)) if spec.exog is None else np.array(spec.exog, float)
     differencing = differencing_of(spec.diff, spec.seasonal_diff, spec.seasonal_periods)
-    return Sample(series, np.column_stack([np.ones(len(series)), exog])).differenced(differencing)
+    return Sample(series, np.column_stack([np.ones(len(series)), exog]), differencing)
 
 
 def _variance(result: Any, attribute: str, given: float | None) -> float:

@@ -6,20 +6,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._matrices.arma import Arma, Differencing
-from .._solvers.arrays import Flags, Reals
+from .._solvers.arrays import Flags, Integers, Reals
 
 Lags = tuple[list[int], list[int], list[int], list[int]]  # AR, MA, seasonal AR, seasonal MA
 
 
-def multiplied_out(lags: Lags, values: Reals) -> tuple[Reals, Reals]:
-    """The AR and MA lag polynomials, from the coefficients phi, theta, Phi and Theta at `lags`."""
+def factors_of(lags: Lags, values: Reals) -> list[Reals]:
+    """The four lag polynomials, from the coefficients phi, theta, Phi and Theta at `lags`."""
     factors, start = [], 0
     for part, sign in zip(lags, (-1, 1, -1, 1), strict=True):
         factor = np.zeros(max(part, default=0) + 1)
         factor[0], factor[part] = 1, sign * values[start : start + len(part)]
         factors.append(factor)
         start += len(part)
-    ar, ma, seasonal_ar, seasonal_ma = factors
+    return factors
+
+
+def multiplied_out(lags: Lags, values: Reals) -> tuple[Reals, Reals]:
+    """The whole AR and MA lag polynomials."""
+    ar, ma, seasonal_ar, seasonal_ma = factors_of(lags, values)
     return np.convolve(ar, seasonal_ar), np.convolve(ma, seasonal_ma)
 
 
@@ -56,24 +61,29 @@ class Estimates(NamedTuple):
 class Sample(NamedTuple):
     """The data of a fit: `series` [n] is regressed on `design` [n, k], and NaN marks a gap.
 
-    Usually the errors of that regression follow the model. If `lagged` [n, lags] is given, they
-    are white, and the AR terms are further regressors, with a likelihood that is conditional.
+    Usually the errors of that regression follow the model, once `differencing` is applied to them.
+    If `lagged` [n, lags] is given, they are white, and the AR terms are further regressors, with a
+    likelihood that is conditional.
+
+    The differenced errors have an unknown constant mean if `has_mean`. `trend` gives the rest of
+    their mean for an AR polynomial: a row for each unknown coefficient, and last the known part.
+    `groups` numbers independent series. The likelihood is that of REML if `restricted`.
     """
 
     series: Reals
     design: Reals
+    differencing: Differencing = Differencing()
     variance_is_fixed: bool = False
     lagged: Reals | None = None
+    has_mean: bool = False
+    trend: Callable[[Reals], Reals] | None = None
+    groups: Integers | None = None
+    restricted: bool = False
 
     @classmethod
     def of(cls, series: Reals, design: Reals, coefficients: Reals, free: Flags) -> "Sample":
         """With the regressors whose coefficients are fixed taken out of the series."""
         return cls(series - design[:, ~free] @ coefficients[~free], design[:, free])
-
-    def differenced(self, differencing: Differencing) -> "Sample":
-        return self._replace(
-            series=differencing.apply(self.series), design=differencing.apply(self.design)
-        )
 
 
 class Description(NamedTuple):

@@ -114,7 +114,6 @@ class Band:
 def burg_step(
     forward: _Reals, backward: _Reals, reflection: float
 ) -> tuple[float, float, float]: ...
-def quick_lags(terms: _Reals) -> bool: ...
 def sum_of_entries(lags: _Reals, n: int) -> float: ...
 
 class Factor:
@@ -137,3 +136,30 @@ class Factor:
     def apply(
         self, operation: int, series: _Reals, out: _Reals | None, stop: bytearray
     ) -> _Reals: ...
+
+def autoregressive_lags(a: _Reals, lags: _Reals) -> None: ...
+def innovations(
+    lags: NDArray[np.int64],
+    values: _Reals,
+    filters: _Reals,
+    kinds: NDArray[np.uint8],
+    columns: _Reals,
+    diffuse: int,
+    windowed: bool,
+    out: _Reals | None,
+    stop: bytearray,
+) -> tuple[_Reals, _Reals]: ...
+def kalman_filter(
+    transition: _Reals,
+    design: _Reals,
+    shock: _Reals,
+    noise_variance: float,
+    intercepts: _Reals,
+    series: _Reals,
+    kinds: NDArray[np.uint8],
+    diffuse: int,
+    large: float,
+    states: _Reals,
+    covariances: _Reals,
+    stop: bytearray,
+) -> _Reals: ...

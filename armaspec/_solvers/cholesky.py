@@ -73,11 +73,12 @@ class Recurrence(NamedTuple):
         return cls._scaled(terms, condition)._replace(inverse=inverse)
 
     @classmethod
-    def in_search(cls, a: Reals, c: Reals) -> "Recurrence | None":
+    def of_autoregression(cls, a: Reals) -> "Recurrence | None":
         """Quickly, for comparing likelihoods; None if the monic A is not stationary."""
-        terms = np.zeros((3, max(len(a), len(c)), 2))
-        terms[0, : len(a), 0], terms[1, : len(c), 0] = a, c
-        return cls._scaled(terms, _PLAIN_PASSES) if kernels.quick_lags(terms) else None
+        terms = np.zeros((3, len(a), 2))
+        terms[0, :, 0], terms[1, 0, 0] = a, 1
+        kernels.autoregressive_lags(np.asarray(a, float), terms[2])
+        return cls._scaled(terms, _PLAIN_PASSES) if np.isfinite(terms).all() else None
 
 
 class Cholesky:

@@ -137,3 +137,8 @@ def cholesky(degree: int, n: int, terms: int) -> float:
 def filtering(degree: int, n: int, columns: int) -> float:
     """At most this for a pass of that factor over some series."""
     return n * (2e-9 + 5e-10 * degree) * columns
+
+
+def likelihood(degree: int, n: int, terms: int) -> float:
+    """At most this for one of many models that share a pass, with so many columns and terms."""
+    return n * (2e-9 + 1.5e-10 * degree) * terms

@@ -1,5 +1,7 @@
 """Between a lag polynomial and its reflection coefficients, in float64."""
 
+from typing import Any
+
 import numpy as np
 
 from .arrays import Reals
@@ -18,9 +20,9 @@ def reflections_of(terms: Reals) -> Reals:
     return terms
 
 
-def terms_of(reflections: list[float]) -> list[float]:
-    """The inverse of `reflections_of`."""
-    terms: list[float] = []
+def terms_of(reflections: list[Any]) -> list[Any]:
+    """The inverse of `reflections_of`, for numbers or for arrays of them."""
+    terms: list[Any] = []
     for last in reflections:
         terms = [x + last * y for x, y in zip(terms, reversed(terms), strict=True)] + [last]
     return terms

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ..._likelihood.deviance import Likelihood
 from ..._matrices.generator import RationalGenerator
 from ..._models.dispatch import evidence
 from ..._solvers.arrays import Reals
 from .draws import DRAWS, Draws
-from .likelihood import Likelihood
 from .profile import Profile
 
-_DEAR_DEGREE = 60  # above this, the few hundred models that are tried take many seconds
+_SPARE_ROWS = 3  # with fewer observations beyond the parameters there is no likelihood to speak of
+_SLOW_DEGREE = 60  # above this, the few hundred models that are tried take many seconds
 
 
 def interval_columns(
@@ -29,10 +30,10 @@ def interval_columns(
     orders, estimate = np.array(list(conditions)), np.array(list(conditions.values()))
     bounds: Reals = np.full((2, len(orders)), np.nan)
     draws = Draws.of(estimates, fitted, count or DRAWS, seed) if estimates else None
-    likelihood = Likelihood.of(estimates, sample, fitted) if estimates and sample else None
-    if count is None and generator._degree > _DEAR_DEGREE:
+    likelihood = Likelihood(estimates, sample, fitted) if estimates and sample else None
+    if count is None and generator._degree > _SLOW_DEGREE:
         note = f"An interval is slow at degree {generator._degree}. Pass draws={DRAWS} to get one."
-    elif likelihood:
+    elif likelihood and _is_usable(likelihood):
         profile = Profile(likelihood, alpha)
         lower, upper = profile.bounds(orders)
         bounds, note = np.array([np.fmin(lower, estimate), np.fmax(upper, estimate)]), ""
@@ -54,3 +55,8 @@ def interval_columns(
         "nonstationary_share": dict.fromkeys(conditions, share),
         "interval_note": dict.fromkeys(conditions, note),
     }
+
+
+def _is_usable(likelihood: Likelihood) -> bool:
+    start = likelihood.coordinates.start[None]
+    return likelihood.freedom >= _SPARE_ROWS and bool(likelihood(start)[0] < math.inf)

@@ -14,10 +14,10 @@ from scipy import optimize
 from scipy.special import chdtri
 
 from ..._errors import AccuracyError, NotStationaryError
+from ..._likelihood.deviance import Likelihood
 from ..._matrices.generator import RationalGenerator
 from ..._solvers.arrays import Integers, Reals
 from ..extremes import extremes
-from .likelihood import Likelihood
 
 _LOWER, _UPPER = 1, -1  # the sign with which the logarithm of the condition number is minimised
 # Of many orders, one is searched at each step of this ratio, which is wider above the given order
@@ -37,7 +37,7 @@ class Profile:
         self._allowed, self._limits = float(chdtri(1, alpha)), self._coordinates.limits
         self._generators: dict[bytes, RationalGenerator] = {}
         start = self._best = self._coordinates.start
-        self._least = likelihood(start)
+        self._least = float(likelihood(start[None])[0])
         if len(start):
             self._maximise_likelihood()
         self.holds_the_fit = self._excess(start) <= max(
@@ -61,7 +61,10 @@ class Profile:
         return bounds
 
     def _excess(self, point: Reals) -> float:
-        return min(self._likelihood(point) - self._least, _FAR)
+        return float(self._excesses(point[None])[0])
+
+    def _excesses(self, points: Reals) -> Reals:
+        return np.minimum(self._likelihood(points) - self._least, _FAR)
 
     def _condition(self, point: Reals, n: int) -> float:
         if self._likelihood.is_conditional and self._coordinates.at_unit_root(point):
@@ -91,9 +94,7 @@ class Profile:
         """Columns along which the deviance, by its curvature, rises by the allowed amount."""
         steps = _CURVATURE_STEP * np.eye(len(self._best))
         centre = self._excess(self._best)
-        ahead, behind = (
-            np.array([self._excess(self._best + s) for s in x]) for x in (steps, -steps)
-        )
+        ahead, behind = self._excesses(self._best + steps), self._excesses(self._best - steps)
         curvature = np.diag(ahead + behind - 2 * centre)
         for i, j in zip(*np.triu_indices(len(steps), 1), strict=True):
             both = self._excess(self._best + steps[i] + steps[j])

@@ -89,6 +89,7 @@ INLINE Lanes lane_numbers() {
 INLINE double select(bool which, double yes, double no) { return which ? yes : no; }
 INLINE Lanes select(Mask which, Lanes yes, Lanes no) { return which ? yes.v : no.v; }
 
+INLINE bool any(bool holds) { return holds; }
 INLINE bool any(Mask mask) {
 #if defined(__AVX512F__)
     return _mm512_test_epi64_mask((__m512i)mask, (__m512i)mask);

@@ -85,6 +85,7 @@ using WideReal = Wide<double>;
 using WideLanes = Wide<Lanes>;
 
 INLINE double reciprocal(double x) { return 1 / x; }
+INLINE Lanes reciprocal(Lanes x) { return 1.0 / x; }
 INLINE double dot(double a, double b, double c, double d) { return madd(a, b, c * d); }
 INLINE Lanes dot(Lanes a, Lanes b, Lanes c, Lanes d) { return madd(a, b, c * d); }
 
@@ -124,6 +125,10 @@ INLINE R rounded(Wide<T> x) {
         return x;
     else
         return x.hi;
+}
+template <class R>
+INLINE R rounded(Lanes x) {
+    return x;
 }
 
 // a + b to the full relative accuracy of R, however much cancels.

@@ -23,9 +23,6 @@ cdef extern from "covariance/factor.hpp" namespace "armaspec" nogil:
         const WideReal*, const WideReal*, const WideReal*, int, Layout&, cbool, Precision,
         const unsigned char*
     ) except +
-    cbool c_quick_lags "armaspec::quick_lags"(
-        const WideReal*, const WideReal*, int, WideReal*
-    ) except +
     double c_sum_of_entries "armaspec::sum_of_entries"(const WideReal*, int64_t, int64_t)
 
 
@@ -43,15 +40,6 @@ def burg_step(double[::1] forward, double[::1] backward, double reflection):
     with nogil:
         sums = c_burg_step(&forward[0], &backward[0], forward.shape[0], reflection)
     return sums.cross, sums.energy, sums.pairs
-
-
-def quick_lags(double[:, :, ::1] terms):
-    """Fill terms[2] with the lags of the wide a and c in terms[:2]; false if not stationary."""
-    require(terms.shape[0] == 3 and terms.shape[1] > 0 and terms.shape[2] == 2)
-    return c_quick_lags(
-        <const WideReal*>&terms[0, 0, 0], <const WideReal*>&terms[1, 0, 0], terms.shape[1] - 1,
-        <WideReal*>&terms[2, 0, 0],
-    )
 
 
 def sum_of_entries(const double[:, ::1] lags, int64_t n):

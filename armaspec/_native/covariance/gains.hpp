@@ -3,6 +3,7 @@
 //                           entries are kept up, since the rest lie beyond the end of the series.
 //   inverse                 1 / p_0, after a step.
 //   settled()               whether p will stay as it is until the next gap.
+// An integrated series must be observed at the first step.
 #pragma once
 
 #include "model.hpp"
@@ -18,9 +19,11 @@ public:
     S inverse;
 
     // A term is dropped once it is the share `negligible` of the innovation variance.
-    Increments(const Model& model, double negligible)
+    template <class W>
+    Increments(const ModelOf<W>& model, double negligible)
         : inverse(rounded<S>(1.0 / model.column[0])),
           phi(padded<S>(model.phi, 1)),
+          gap_phi(padded<S>(model.gap_phi, 1)),
           p(padded<S>(model.column, 1)),
           negligible(negligible) {}
 
@@ -31,6 +34,7 @@ public:
             for (int j = 0; j < length; j++) fresh.y[j] = p[j + 1] + p[0] * phi[j + 1];
         }
         for (Term& term : terms) absorb(term, observed, length);
+        if (steps == 0) phi.swap(gap_phi);
         if (++steps % DROP_EVERY == 0) drop_dead_terms(length);
         // With the positive terms first, v stays positive while they are added one by one.
         if (observed != was_observed)
@@ -47,7 +51,7 @@ private:
         S weight;
         std::vector<S> y;
     };
-    std::vector<S> phi, p;
+    std::vector<S> phi, gap_phi, p;  // phi becomes that of the gaps after the first step
     std::vector<Term> terms;
     double negligible;
     bool was_observed = false;  // the time before the series is one long gap
@@ -79,9 +83,9 @@ private:
 
     void drop_dead_terms(int length) {
         auto dead = [&](const Term& term) {
-            const double limit = negligible * head(p[0]) / abs(head(term.weight));
-            return std::all_of(term.y.begin(), term.y.begin() + length,
-                               [&](S y) { return head(y) * head(y) < limit; });
+            const auto limit = negligible * head(p[0]) / abs(head(term.weight));
+            return std::none_of(term.y.begin(), term.y.begin() + length,
+                                [&](S y) { return any(head(y) * head(y) >= limit); });
         };
         terms.erase(std::remove_if(terms.begin(), terms.end(), dead), terms.end());
     }
@@ -93,7 +97,8 @@ class Window {
 public:
     S inverse;
 
-    explicit Window(const Model& model)
+    template <class W>
+    explicit Window(const ModelOf<W>& model)
         : m(model.m),
           phi(padded<S>(model.phi, 1)),
           c(padded<S>(model.c, 0)),
@@ -103,18 +108,13 @@ public:
         // The stationary P is the fixed point of a gap, and each row follows from the one below.
         for (int i = m; i >= 0; i--) pass_gap(i);
         add_noise();
+        advance();
+        phi = padded<S>(model.gap_phi, 1);
     }
 
     const S* step(bool observed, int) {
-        if (was_observed) {
-            for (int i = 0; i < m; i++) pass_observation(i, p[i + 1] * inverse);
-        } else {
-            for (int i = 0; i < m; i++) pass_gap(i);
-        }
-        row(0)[m] = 0.0;
-        add_noise();
-        std::copy(row(0), row(0) + m + 1, p.begin());
-        inverse = S(1.0) / p[0];
+        if (has_started) advance();
+        has_started = true;
         was_observed = observed;
         watch(observed);
         return p.data();
@@ -126,10 +126,22 @@ private:
     static constexpr int LEAST_WAIT = 16;
     int m;
     std::vector<S> phi, c, p, earlier, rows;
-    bool was_observed = false, unchanged = false;
+    bool has_started = false, was_observed = false, unchanged = false;
     int run = 0;  // observations since `earlier` was taken
 
     S* row(int i) { return &rows[size_t(i) * (m + 1)]; }
+
+    void advance() {
+        if (was_observed) {
+            for (int i = 0; i < m; i++) pass_observation(i, p[i + 1] * inverse);
+        } else {
+            for (int i = 0; i < m; i++) pass_gap(i);
+        }
+        row(0)[m] = 0.0;
+        add_noise();
+        std::copy(row(0), row(0) + m + 1, p.begin());
+        inverse = S(1.0) / p[0];
+    }
 
     void pass_observation(int i, S gain) {
         S* out = row(i);
@@ -155,9 +167,9 @@ private:
     void watch(bool observed) {
         if (!observed) run = 0, unchanged = false;
         if (!observed || run++ % (m + LEAST_WAIT)) return;
-        const double tolerance = 4 * precision_of<S> * head(p[0]);
+        const auto tolerance = 4 * precision_of<S> * head(p[0]);
         unchanged = run > 1;
-        for (int d = 0; d <= m; d++) unchanged &= abs(head(p[d] - earlier[d])) <= tolerance;
+        for (int d = 0; d <= m; d++) unchanged &= !any(abs(head(p[d] - earlier[d])) > tolerance);
         earlier = p;
     }
 };

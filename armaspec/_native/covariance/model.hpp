@@ -20,57 +20,42 @@
 
 namespace armaspec {
 
-struct Model {
+// Whether x is zero; for lanes, in all of them.
+template <class S>
+INLINE bool is_zero(S x) {
+    return !any(abs(head(x)) > 0.0);
+}
+
+// W is the type of the numbers. If it has lanes, each lane holds a model of its own.
+template <class W>
+struct ModelOf {
     int m;
-    std::vector<WideReal> phi, c;  // [m + 1]; phi_0 is 0
-    std::vector<WideReal> column;  // [m + 1]: p before any observation, which is A times the lags
+    std::vector<W> phi, c;  // [m + 1]; phi_0 is 0
+    std::vector<W> column;  // [m + 1]: p before any observation, which is A times the lags
+    // [m + 1]: the phi of F in a gap. An integrated series, given the values that start its
+    // differencing, has the P of its differences. That does not depend on F while the series is
+    // observed, but in a gap F is that of A times the differencing.
+    std::vector<W> gap_phi;
 
     // a, c, lags: [m + 1] each, with a_0 = 1.
-    Model(const WideReal* a, const WideReal* c, const WideReal* lags, int m)
+    ModelOf(const W* a, const W* c, const W* lags, int m)
         : m(m), phi(m + 1, 0.0), c(c, c + m + 1), column(lags, lags + m + 1) {
         for (int j = 1; j <= m; j++) {
-            if (a[j].hi == 0) continue;
+            if (is_zero(a[j])) continue;
             phi[j] = -a[j];
             for (int k = j; k <= m; k++) column[k] = column[k] + a[j] * lags[k - j];
         }
+        gap_phi = phi;
     }
 };
+using Model = ModelOf<WideReal>;
 
 // In the precision S, followed by `padding` zeros.
-template <class S>
-std::vector<S> padded(const std::vector<WideReal>& values, int padding) {
+template <class S, class W>
+std::vector<S> padded(const std::vector<W>& values, int padding) {
     std::vector<S> out(values.size() + padding, 0.0);
     for (size_t i = 0; i < values.size(); i++) out[i] = rounded<S>(values[i]);
     return out;
-}
-
-// The lags 0 .. m of C / (A(z) A(1/z)), by Levinson's recursion downwards and up again. False if A
-// is not stationary. This is for searches over many models: next to repeated unit roots it loses
-// digits, which rational/series.py does not. a, c, lags: [m + 1], with a_0 = 1.
-inline bool quick_lags(const WideReal* a, const WideReal* c, int m, WideReal* lags) {
-    int order = m;
-    while (order > 0 && a[order].hi == 0) order--;
-    std::vector<std::vector<WideReal>> predictors(order + 1);
-    predictors[order].assign(a, a + order + 1);
-    std::vector<WideReal> pure(2 * m + 1, 0.0);  // the lags of 1 / (A(z) A(1/z))
-    pure[0] = 1.0;
-    for (int k = order; k > 0; k--) {
-        const std::vector<WideReal>& longer = predictors[k];
-        const WideReal reflection = longer[k], rest = 1.0 - reflection * reflection;
-        if (!(rest.hi > 0)) return false;
-        const WideReal gain = 1.0 / rest;
-        pure[0] = pure[0] * gain;
-        for (int j = 0; j < k; j++)
-            predictors[k - 1].push_back((longer[j] - reflection * longer[k - j]) * gain);
-    }
-    for (int k = 1; k <= 2 * m; k++)
-        for (int j = 1; j <= min(k, order); j++)
-            pure[k] = pure[k] - predictors[min(k, order)][j] * pure[k - j];
-    for (int k = 0; k <= m; k++) {
-        lags[k] = c[0] * pure[k];
-        for (int j = 1; j <= m; j++) lags[k] = lags[k] + c[j] * (pure[abs(k - j)] + pure[k + j]);
-    }
-    return true;
 }
 
 // The sum of all entries of the Toeplitz matrix of order n whose lags from `count` on are zero.

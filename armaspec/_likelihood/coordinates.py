@@ -1,0 +1,159 @@
+"""Coordinates for a fit's free parameters, in which the edge of their space is a box."""
+
+import math
+
+import numpy as np
+
+from .._matrices.arma import Arma
+from .._models.records import Estimates, factors_of, multiplied_out
+from .._solvers.arrays import Flags, Reals
+from .._solvers.reflections import reflections_of, terms_of
+
+# An AR partial autocorrelation is tanh of its coordinate. At this bound it is 2e-7 from 1, which
+# stands for a unit root.
+UNIT_ROOT = 8.0
+_LARGEST_DRAW = (
+    0.99  # a search that starts nearer to a unit root finds too little slope to leave it
+)
+_RATIO_SPREAD = 3.0  # random models have measurement errors of up to 100 times sigma2
+_LEAST_RATIO_ROOT = 1e-4  # a measurement variance of 1e-8 times sigma2 stands for none
+_SIGNS = (-1, 1, -1, 1)  # of the coefficients in the AR, MA, seasonal AR and seasonal MA factors
+
+
+def _stable(terms: Reals) -> Reals:
+    """The factor with the same spectral shape and all its roots strictly outside the circle."""
+    inverse_roots = np.roots(np.r_[1, terms]).astype(complex)
+    outside = abs(inverse_roots) > 1
+    inverse_roots[outside] = 1 / inverse_roots[outside].conj()
+    return np.asarray(np.poly(inverse_roots * math.tanh(UNIT_ROOT)).real[1:])
+
+
+class Coordinates:
+    """A factor whose terms are consecutive and all free has reflection coefficients; any other has
+    its free coefficients. The last coordinate of a model with measurement error is asinh of the
+    root of that variance over sigma2.
+
+    `start` is the fit's point and `limits` are the half-widths of the box.
+    """
+
+    def __init__(self, estimates: Estimates, fitted: Arma, variance_is_fixed: bool) -> None:
+        self._estimates, self._fitted = estimates, fitted
+        ends = np.cumsum([0, *map(len, estimates.lags)])
+        self._count = int(ends[-1])
+        self._free = np.flatnonzero(estimates.free[: self._count])
+        start, self.limits = estimates.values[self._free], np.full(len(self._free), np.inf)
+        self._reflected: list[tuple[slice, int]] = []
+        # Coefficients that sum to less than 1 in size keep the roots outside the unit circle.
+        self._spreads = np.array([1 / len(lags) for lags in estimates.lags for _ in lags])[
+            self._free
+        ]
+        for lags, sign, first in zip(estimates.lags, _SIGNS, ends, strict=False):
+            whole = slice(first, first + len(lags))
+            consecutive = lags and lags == [lags[0] * (j + 1) for j in range(len(lags))]
+            # Mirroring an MA root in the circle changes sigma2, so that must be free to follow.
+            if not (consecutive and estimates.free[whole].all()) or (
+                sign > 0 and variance_is_fixed
+            ):
+                continue
+            place = int(np.searchsorted(self._free, first))
+            mine = slice(place, place + len(lags))
+            reflections = reflections_of(_stable(sign * start[mine]))
+            start[mine] = reflections if sign > 0 else np.arctanh(reflections)
+            self.limits[mine] = 1 if sign > 0 else UNIT_ROOT
+            self._reflected.append((mine, sign))
+
+        noise_is_free, *sigma2_is_free = estimates.free[self._count :].tolist() or [False]
+        self._fixed_variance = fitted.sigma2 if variance_is_fixed else None
+        # A fixed measurement variance beside a free sigma2 leaves their ratio free.
+        self._fixed_noise = (
+            fitted.noise_variance if sigma2_is_free == [True] and not noise_is_free else 0
+        )
+        self._has_ratio = bool(noise_is_free or self._fixed_noise)
+        if self._has_ratio:
+            start = np.append(start, math.asinh(math.sqrt(fitted.noise_variance / fitted.sigma2)))
+            self.limits = np.append(self.limits, 2 * UNIT_ROOT)
+            self._spreads = np.append(self._spreads, _RATIO_SPREAD)
+        self.start = np.clip(start, -self.limits, self.limits)
+
+    @property
+    def white(self) -> Reals:
+        """The point at which every free coefficient is zero."""
+        return np.zeros(len(self.start))
+
+    @property
+    def has_moving_average(self) -> bool:
+        """Measurement error counts as one, since it adds to the numerator of the generator."""
+        return self._has_ratio or bool(self._estimates.lags[1] or self._estimates.lags[3])
+
+    def at_unit_root(self, point: Reals) -> bool:
+        """Whether an AR factor is at the edge of the box, to the precision of a search."""
+        return bool((abs(point[self.limits == UNIT_ROOT]) > UNIT_ROOT - 1).any())
+
+    def random(self, count: int, generator: np.random.Generator) -> Reals:
+        """Points whose reflection coefficients have the arcsine law, which for a single one is
+        the prior of Jeffreys. It favours the edges, where most maxima of a likelihood lie."""
+        uniform = generator.uniform(-1, 1, (count, len(self.start)))
+        points = uniform * self._spreads
+        for mine, sign in self._reflected:
+            reflections = _LARGEST_DRAW * np.sin(np.pi / 2 * uniform[:, mine])
+            points[:, mine] = reflections if sign > 0 else np.arctanh(reflections)
+        return points
+
+    def folded(self, points: Reals) -> Reals:
+        """The points of the box that stand for these.
+
+        An MA root and its mirror image in the unit circle have the same likelihood, so its slope
+        across the circle is zero. The box can then be folded out at those faces without a kink.
+        """
+        mirrored = abs((points - 1) % 4 - 2) - 1
+        return np.where(self.limits == 1, mirrored, points.clip(-self.limits, self.limits))
+
+    def is_invertible(self, points: Reals) -> Flags:
+        """Only an MA factor that has no reflection coefficients for coordinates can fail to be."""
+        if not np.isinf(self.limits).any():
+            return np.ones(len(points), bool)
+        factors = (factors_of(self._estimates.lags, row)[1::2] for row in self.values(points))
+        return np.array(
+            [all((abs(reflections_of(b[1:])) <= 1).all() for b in ma) for ma in factors]
+        )
+
+    def nearest_edges(self, point: Reals) -> Reals:
+        """In each coordinate: a unit root, or no measurement error."""
+        return np.where(self.limits == 2 * UNIT_ROOT, 0, np.copysign(self.limits, point))
+
+    def off_the_edges(self, point: Reals) -> Reals:
+        """statsmodels cannot start a refit from an MA unit root, and neither such a root nor a
+        variance of zero has a score. A point this near has the same likelihood."""
+        nearest = math.tanh(UNIT_ROOT)
+        point = np.where(self.limits == 1, point.clip(-nearest, nearest), point)
+        if self._has_ratio:
+            point[-1] = max(abs(point[-1]), _LEAST_RATIO_ROOT)
+        return point
+
+    def values(self, points: Reals) -> Reals:
+        """A row for each point: all the coefficients, and the measurement variance over sigma2."""
+        points = self.folded(points)
+        free = points[:, : len(self._free)]
+        for mine, sign in self._reflected:
+            reflections = free[:, mine] if sign > 0 else np.tanh(free[:, mine])
+            free.T[mine] = sign * np.array(terms_of(list(reflections.T)))
+        values = np.empty((len(points), self._count + 1))
+        values[:, :-1], values[:, self._free] = self._estimates.values[: self._count], free
+        values[:, -1] = self._fitted.noise_variance / self._fitted.sigma2
+        if self._has_ratio:
+            values[:, -1] = np.sinh(points[:, -1]) ** 2
+        return values
+
+    def model(self, point: Reals) -> Arma:
+        """With sigma2 = 1."""
+        values = self.values(point[None])[0]
+        ar, ma = multiplied_out(self._estimates.lags, values)
+        return self._fitted._replace(ar=ar, ma=ma, sigma2=1.0, noise_variance=values[-1])
+
+    def fixed_variances(self, values: Reals) -> Reals | None:
+        """The sigma2 that the fixed parameters leave for each row of values; None if it is free."""
+        if self._fixed_noise:
+            return np.asarray(
+                self._fixed_noise / np.maximum(values[:, -1], math.exp(-4 * UNIT_ROOT))
+            )
+        return None if self._fixed_variance is None else np.full(len(values), self._fixed_variance)

@@ -1,0 +1,183 @@
+"""The Gaussian deviance of a regression with ARIMA errors, at its best slopes and variance."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._matrices.arma import Arma
+from .._models.records import Estimates, Sample, multiplied_out
+from .._solvers.arrays import EPS, Reals
+from .coordinates import Coordinates
+from .rows import Rows
+
+# Of a column that differencing or a regression shrinks by this much, only rounding is left.
+VANISHED = 1e-12
+_SCORE_STEP = 1e-5  # for central differences, whose error is then about 1e-10
+
+
+class Likelihood:
+    """Calling it on points of its `coordinates` gives -2 log(likelihood), up to a constant.
+
+    That is infinite outside the model. The regression coefficients are those of the sample's mean,
+    if it has one, then of its design, and then of its trend.
+    """
+
+    def __init__(self, estimates: Estimates, sample: Sample, fitted: Arma) -> None:
+        self.coordinates = Coordinates(estimates, fitted, sample.variance_is_fixed)
+        self.lags, self._sample = estimates.lags, sample
+        levels = np.column_stack([sample.design, sample.series])
+        observed = np.asarray(~np.isnan(levels).any(axis=1))
+        self.rows = Rows(observed, sample.differencing, sample.groups, fitted.noise_is_differenced)
+        self.count = len(self.rows.used)
+
+        columns = self.rows.differences(levels)
+        sizes = abs(levels[observed]).max(axis=0, initial=0)
+        if sample.has_mean:
+            columns, sizes = np.vstack([np.ones(columns.shape[1]), columns]), np.r_[1, sizes]
+        contrasts = self.rows.contrasts(columns) if self.count else columns[:, :0]
+        contrasts[abs(contrasts).max(axis=1, initial=0) <= VANISHED * sizes] = 0
+
+        # The kernel gets orthonormal regressors and what they leave of the series, at unit size.
+        # So the search does not depend on the data's level or units.
+        self._to_basis = _orthonormalising(contrasts[:-1])
+        basis = self._to_basis @ contrasts[:-1]
+        self._least_squares = self._to_basis.T @ (basis @ contrasts[-1])
+        residuals = contrasts[-1] - self._least_squares @ contrasts[:-1]
+        self._unit = float(abs(residuals).max(initial=0))
+        self._fits_exactly = self._unit <= VANISHED * sizes[-1]
+        self._unit = self._unit or 1.0
+        series = (columns[-1] - self._least_squares @ columns[:-1]) / self._unit
+        self._columns = np.vstack([self._to_basis @ columns[:-1], series])[None]
+
+        self.has_full_rank = len(basis) == len(columns) - 1
+        self._regressors = len(basis) + (len(sample.trend(np.ones(1))) - 1 if sample.trend else 0)
+        self.freedom = self.count - self._regressors - len(self.coordinates.start)
+        self._triangle: Reals | None = None
+        if sample.lagged is not None:
+            lagged = sample.lagged[self.rows.used]
+            both = np.column_stack([lagged - basis.T @ (basis @ lagged), residuals])
+            self._triangle = np.asarray(np.linalg.qr(both / self._unit, mode="r"))
+
+    def require_enough_data(self) -> None:
+        if self.freedom < 1:
+            raise ValueError(
+                f"There are {self.count} usable observations for {self.count - self.freedom} "
+                "coefficients and a variance. Pass a longer series, or a smaller model."
+            )
+        if self._fits_exactly:
+            raise ValueError(
+                "The regressors and the differencing leave nothing of the series, so there are no "
+                "errors to model. Check that it is not constant, or one of the regressors."
+            )
+
+    @property
+    def is_conditional(self) -> bool:
+        """Then it stays finite up to an AR unit root, and beyond."""
+        return self._triangle is not None
+
+    def __call__(self, points: Reals) -> Reals:
+        values = self.coordinates.values(points)
+        with np.errstate(all="ignore"):
+            if self._triangle is not None:
+                residuals = self._triangle[:, -1] - values[:, :-1] @ self._triangle[:, :-1].T
+                return np.asarray(self.count * np.log((residuals**2).sum(axis=1)))
+            log_det, triangles = self.rows.parts(self.lags, values, self._columns_of(values))
+            pivots = np.diagonal(triangles, axis1=1, axis2=2)
+            if self._sample.restricted:  # Harville (1974)
+                log_det += 2 * np.log(pivots[:, :-1]).sum(axis=1)
+            squares, variances = pivots[:, -1] ** 2, self.coordinates.fixed_variances(values)
+            if variances is None:
+                deviances = log_det + self._divisor * np.log(squares)
+            else:
+                deviances = log_det + self._divisor * np.log(variances)
+                deviances += squares * self._unit**2 / variances
+        return np.where(np.isfinite(deviances), deviances, np.inf)
+
+    def variance(self, point: Reals) -> float:
+        """That of the innovations."""
+        return self._regression(point)[1]
+
+    def parameters(
+        self, point: Reals, arranged: Callable[[Reals, Reals, float], Reals]
+    ) -> tuple[Reals, Reals, float]:
+        """The caller's parameters at a point, their covariance, and the log-likelihood.
+
+        `arranged` makes them from the regression coefficients, the coordinates' values and the
+        variance. The covariance is the inverse of the outer product of the observations' scores
+        (Berndt, Hall, Hall and Hausman 1974), which is also the default of statsmodels.
+        """
+        slopes, variance = self._regression(point)
+        static, values = len(self._to_basis), self.coordinates.values(point[None])
+        # The last unknown is the logarithm of the variance, unless that is fixed.
+        size = len(point) + (self.coordinates.fixed_variances(values) is None)
+        steps = _SCORE_STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+        moved = self.coordinates.values(point + steps[:, : len(point)])
+        variances = self.coordinates.fixed_variances(moved)
+        variances = variance * np.exp(steps[:, -1]) if variances is None else variances
+
+        def parameters(slopes: Reals, row: int = 0) -> Reals:
+            natural = self._least_squares + self._unit * slopes[:static] @ self._to_basis
+            return arranged(
+                np.r_[natural, self._unit * slopes[static:]], moved[row], variances[row]
+            )
+
+        def derivatives(found: Reals) -> Reals:
+            return (found[1 : size + 1] - found[size + 1 :]) / (2 * _SCORE_STEP)
+
+        residuals = (np.r_[-slopes, 1] @ self._columns_of(moved))[:, None]
+        errors, shares = self.rows.innovations(self.lags, moved, residuals).swapaxes(0, 1)
+        regressors = self.rows.innovations(self.lags, values, self._columns_of(values))[0, :-2]
+        with np.errstate(all="ignore"):
+            weights = self._unit**2 / (shares * variances[:, None])
+            terms = (np.log(weights / (2 * np.pi)) - weights * errors**2) / 2 - math.log(self._unit)
+        scores = np.vstack([regressors * errors[0] * weights[0], derivatives(terms)])
+
+        found = np.array([parameters(slopes, row) for row in range(len(steps))])
+        by_slopes = [parameters(slopes + step) - found[0] for step in np.eye(len(slopes))]
+        root = np.vstack([*by_slopes, derivatives(found)]).T @ _inverse_root(scores @ scores.T)
+        return found[0], root @ root.T, float(terms[0].sum())
+
+    @property
+    def _divisor(self) -> int:
+        return self.count - self._regressors * self._sample.restricted
+
+    def _columns_of(self, values: Reals) -> Reals:
+        """The regressors and the series for the kernel. A trend's depend on the AR terms."""
+        if not (trend := self._sample.trend):
+            return self._columns
+        means = np.array([trend(multiplied_out(self.lags, row)[0]) for row in values])
+        means = means[..., self.rows.times]
+        means[:, -1] = self._columns[0, -1] - means[:, -1] / self._unit
+        return np.concatenate([self._columns[:, :-1].repeat(len(values), axis=0), means], axis=1)
+
+    def _regression(self, point: Reals) -> tuple[Reals, float]:
+        """The coefficients of the kernel's columns, and the innovation variance."""
+        values = self.coordinates.values(point[None])
+        triangle = self.rows.parts(self.lags, values, self._columns_of(values))[1][0]
+        dependent = np.diag(np.diag(triangle)[:-1] == 0)
+        slopes = np.linalg.solve(triangle[:-1, :-1] + dependent, triangle[:-1, -1])
+        if (fixed := self.coordinates.fixed_variances(values)) is not None:
+            return slopes, float(fixed[0])
+        return slopes, float(triangle[-1, -1] * self._unit) ** 2 / self._divisor
+
+
+def _orthonormalising(rows: Reals) -> Reals:
+    """The matrix that takes the rows to an orthonormal basis of their span."""
+    if not rows.any():
+        return np.zeros((0, len(rows)))
+    sizes = abs(rows).max(axis=1)
+    inverse_sizes = np.divide(1, sizes, out=np.zeros(len(rows)), where=sizes > 0)
+    triangle = np.linalg.qr(rows.T * inverse_sizes, mode="r")
+    _, singular, right = np.linalg.svd(triangle, full_matrices=False)
+    kept = singular > VANISHED * singular[0]
+    return np.asarray(right[kept] / singular[kept, None] * inverse_sizes)
+
+
+def _inverse_root(information: Reals) -> Reals:
+    """R with R R' the inverse. A direction without information gets a huge variance, not zero."""
+    if not np.isfinite(information).all():
+        return np.full(information.shape, np.nan)
+    sizes = np.sqrt(np.maximum(np.diag(information), EPS**2))
+    values, vectors = np.linalg.eigh(information / np.outer(sizes, sizes))
+    return np.asarray(vectors / np.sqrt(np.maximum(values, EPS)) / sizes[:, None])

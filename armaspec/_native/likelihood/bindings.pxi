@@ -1,0 +1,115 @@
+cdef extern from "likelihood/kalman.hpp" namespace "armaspec" nogil:
+    ctypedef struct Candidates:
+        int count, terms
+        const int64_t* lags
+        const double* values
+        const double* filters
+        int filter_length
+
+    ctypedef struct Columns:
+        int64_t n
+        const unsigned char* kinds
+        const double* values
+        int count, diffuse
+        int64_t stride
+
+    ctypedef struct Parts:
+        double* log_det
+        double* triangles
+        double* innovations
+
+    ctypedef struct StateSpace:
+        int k, diffuse
+        const double* transition
+        const double* design
+        const double* shock
+        double noise_variance
+        const double* intercepts
+        int64_t intercept_stride
+
+    void c_autoregressive_lags "armaspec::autoregressive_lags"(
+        const double*, int, WideReal*
+    ) except +
+    void likelihood_parts(Candidates&, Columns&, cbool, Parts&, const unsigned char*) except +
+    void c_kalman_filter "armaspec::kalman_filter"(
+        StateSpace&, const double*, const unsigned char*, int64_t, int64_t, double, double*,
+        double*, double*, const unsigned char*
+    ) except +
+
+
+def autoregressive_lags(const double[::1] a, double[:, ::1] lags):
+    """Fill in the first wide lags of the monic autoregression a; NaN if it is not stationary."""
+    require(lags.shape[0] == a.shape[0] > 0 and lags.shape[1] == 2)
+    c_autoregressive_lags(&a[0], a.shape[0], <WideReal*>&lags[0, 0])
+
+
+def innovations(
+    const int64_t[:, ::1] lags,
+    const double[:, ::1] values,
+    const double[:, ::1] filters,
+    const unsigned char[::1] kinds,
+    const double[:, :, ::1] columns,
+    int diffuse,
+    bint windowed,
+    double[:, :, ::1] out,
+    const unsigned char[::1] stop,
+):
+    """Return the log-determinants and the triangles of innovations.hpp; `out` may be None.
+
+    `columns` is [1, count, n] if the candidates share them, and else has a block for each.
+    """
+    cdef int count = values.shape[0], k = columns.shape[1] - diffuse
+    cdef int64_t n = kinds.shape[0]
+    require(count > 0 and lags.shape[1] == 2 and values.shape[1] == lags.shape[0] + 1)
+    require(filters.shape[0] == 2 and filters.shape[1] > 0 and filters[0, 0] == filters[1, 0] == 1)
+    require(columns.shape[0] in (1, count) and columns.shape[2] == n > 0 and diffuse >= 0 and k > 0)
+    require(out is None or (out.shape[0], out.shape[1], out.shape[2]) == (count, k + 1, n))
+    log_det, triangles = np.empty(count), np.empty((count, k, k))
+    cdef double[::1] log_det_view = log_det
+    cdef double[:, :, ::1] triangle_view = triangles
+    cdef Candidates candidates = Candidates(
+        count, lags.shape[0], &lags[0, 0], &values[0, 0], &filters[0, 0], filters.shape[1]
+    )
+    cdef int64_t stride = 0 if columns.shape[0] == 1 else columns.shape[1] * n
+    cdef Columns data = Columns(n, &kinds[0], &columns[0, 0, 0], k + diffuse, diffuse, stride)
+    cdef Parts parts = Parts(&log_det_view[0], &triangle_view[0, 0, 0], NULL)
+    if out is not None:
+        parts.innovations = &out[0, 0, 0]
+    with nogil:
+        likelihood_parts(candidates, data, windowed, parts, &stop[0])
+    return log_det, triangles
+
+
+def kalman_filter(
+    const double[:, ::1] transition,
+    const double[::1] design,
+    const double[::1] shock,
+    double noise_variance,
+    const double[:, ::1] intercepts,
+    const double[::1] series,
+    const unsigned char[::1] kinds,
+    int diffuse,
+    double large,
+    double[:, ::1] states,
+    double[:, :, ::1] covariances,
+    const unsigned char[::1] stop,
+):
+    """Return the forecasts [n, 3] of kalman.hpp, and fill `states` and `covariances`."""
+    cdef int k = design.shape[0]
+    cdef int64_t n = series.shape[0], kept = states.shape[0]
+    require(transition.shape[0] == transition.shape[1] == shock.shape[0] == k > diffuse >= 0)
+    require(intercepts.shape[0] in (1, n) and intercepts.shape[1] == k and kinds.shape[0] == n > 0)
+    require(kept in (1, n + 1) and covariances.shape[0] == kept)
+    require(states.shape[1] == covariances.shape[1] == covariances.shape[2] == k)
+    forecasts = np.empty((n, 3))
+    cdef double[:, ::1] view = forecasts
+    cdef StateSpace model = StateSpace(
+        k, diffuse, &transition[0, 0], &design[0], &shock[0], noise_variance, &intercepts[0, 0],
+        0 if intercepts.shape[0] == 1 else k,
+    )
+    with nogil:
+        c_kalman_filter(
+            model, &series[0], &kinds[0], n, kept, large, &view[0, 0], &states[0, 0],
+            &covariances[0, 0, 0], &stop[0],
+        )
+    return forecasts

@@ -229,3 +229,22 @@ MATRIX = ams.covariance(model("ar1"), 4)
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("ar", "ma"),
+    [
+        ([1], [1, -1]),
+        ([1, -0.9, 0.3], [1, 1]),
+        ([1, 0.5], [1, -1.5, 0.5]),
+        ([1], [1, 0, 0, 0, -1]),
+        ([1, -0.5], [1, -0.999]),
+    ],
+)
+def test_the_likelihood_at_an_ma_unit_root_equals_that_of_the_cholesky_factor(ar, ma):
+    matrix = ams.covariance(ams.RationalGenerator.from_arma(ar, ma, sigma2=3), 50_000)
+    x = np.column_stack([matrix.sample(rng=0), np.random.default_rng(1).standard_normal(50_000)])
+    squares = (matrix.whiten(x) ** 2).sum(axis=0)
+    assert matrix._at_unit_root
+    expected = -(squares + matrix.logdet() + 50_000 * np.log(2 * np.pi)) / 2
+    assert_allclose(matrix.loglike(x), expected, 1e-12)

@@ -15,6 +15,7 @@ from .._solvers.arrays import Array, Flags, Reals
 from .._solvers.cholesky import Cholesky, Operation, Recurrence, SequenceFactor
 from .._solvers.interface import Request, Solver
 from .._solvers.toeplitz.products import toeplitz_product
+from .._solvers.unit_root import UnitRootLikelihood
 from .base import Matrix
 from .columns import Columns
 from .generator import RationalGenerator
@@ -139,7 +140,7 @@ class Covariance(Matrix):
             raise TypeError("x must be real for a Gaussian likelihood, but has complex entries.")
         values = np.empty(len(columns.rows))
         for members, observed in columns.by_gaps():
-            factor = self._factor(observed)
+            factor = (observed is None and self._at_unit_root) or self._factor(observed)
             constant = factor.log_det + factor.count * math.log(2 * math.pi)
             values[members] = -(factor.squares(columns.rows[members]) + constant) / 2
         return columns.one_each(values, "loglike")
@@ -220,6 +221,17 @@ class Covariance(Matrix):
             return 0.0
         exact = self.logdet()
         return abs(self._without_gaps.log_det - exact) - _RELATIVE_ROUNDING * abs(exact)
+
+    @cached_property
+    def _at_unit_root(self) -> UnitRootLikelihood | None:
+        source = self._source
+        if not isinstance(source, RationalGenerator) or not (arma := source._model()):
+            return None
+        if arma.noise_variance:
+            return None
+        return UnitRootLikelihood.of(
+            arma.ar, arma.ma, arma.sigma2, source._symbol.lags, self.shape[0]
+        )
 
     @cached_property
     def _without_gaps(self) -> Cholesky | SequenceFactor:

@@ -13,7 +13,7 @@ from ._matrices.generator import RationalGenerator
 from ._models.covariance import covariance
 from ._models.dispatch import as_source
 from ._solvers.arrays import Reals
-from ._times.series import warn_unless_consecutive
+from ._times.rows import warn_unless_consecutive
 
 _VANISHED = 1e-12  # differencing has left only rounding of a column that shrinks by this much
 

@@ -16,7 +16,7 @@ from .._models.records import Description
 from .._public import Public
 from .._spectrum import eigenvalues
 from .._summary import Summary
-from .._times.series import rows_in_doubt, timing_of_rows
+from .._times.rows import rows_in_doubt, timing_of_rows
 from . import features
 from .conditioning import conditioning
 from .cycles import cycles
@@ -127,7 +127,7 @@ class Report(metaclass=Public):
         description = describe(model)
         self.generator, self.conditioning, self.n = source, table, int(table.index[0])
         timing = timing_of_rows(description.times)
-        doubt = rows_in_doubt(description.times, timing)
+        doubt = rows_in_doubt(description.times)
         # Numbers with holes in them may be left over from a filter, and then have no unit.
         regular = timing and timing.even and timing.positions[-1] + 1 == len(description.times)
         dated = timing and timing.even and not timing.grid.is_numeric
@@ -135,7 +135,7 @@ class Report(metaclass=Public):
         self._time_notes = list(timing.notes if timing and timing.even else ())
         if doubt:
             self._time_notes.append(
-                f"The dates in the index {doubt}, but the fit took its rows as consecutive. For "
+                f"The labels in the index {doubt}, but the fit took its rows as consecutive. For "
                 "missing rows, refit with NaN in their place."
             )
         causes = features.causes(source, int(table["negative_eigenvalues"].iloc[0]))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import _checks
 from .._solvers.arrays import Array, Flags, Reals
-from .._times.series import warn_unless_consecutive
+from .._times.rows import warn_unless_consecutive
 
 
 class Columns:

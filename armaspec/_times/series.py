@@ -183,36 +183,3 @@ def _laid_out(series: Sampled, observations: Array, timing: Timing) -> Sampled:
     values[timing.positions] = observations
     note = f"{gaps:,} of the {len(values):,} samples {'is a gap' if gaps == 1 else 'are gaps'}."
     return series._replace(values=values, notes=(*series.notes, note))
-
-
-def timing_of_rows(index: Any) -> Timing | None:
-    """For the index of rows that something else takes as consecutive; None if it holds no times."""
-    if index is None or len(index) < 2 or index.equals(pd.RangeIndex(len(index))):
-        return None
-    try:
-        times = checked(as_index(index), "The index")
-    except (TypeError, ValueError):
-        return None
-    return timing_of(times.sort_values(), getattr(times, "freq", None))
-
-
-def rows_in_doubt(index: Any, timing: Timing | None) -> str | None:
-    """What is wrong with taking the rows as consecutive, where their labels are dates."""
-    if timing is None or timing.grid.is_numeric:
-        return None
-    if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-        return "are not in order"
-    if not timing.even:
-        return "are unevenly spaced"
-    skipped = int(timing.positions[-1]) + 1 - len(index)
-    return f"skip {skipped:,} of their steps" if skipped else None
-
-
-def warn_unless_consecutive(index: Any, name: str) -> None:
-    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    if dated and (doubt := rows_in_doubt(index, timing_of_rows(index))):
-        warn(
-            f"The dates in the index of {name} {doubt}, but its rows were taken as consecutive. "
-            "Give each missing time a row of NaN, as asfreq does, or pass .to_numpy() if the rows "
-            "are meant to be consecutive."
-        )

@@ -1,0 +1,82 @@
+"""Whether the index of rows that are taken as consecutive says otherwise."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import warn
+from .._solvers.arrays import Integers
+from .containers import as_index, checked
+from .timing import Timing, timing_of
+
+_SEVERAL = "repeat, as those of several series would"
+
+
+def _times_in(index: Any, groups: Integers | None = None) -> pd.Index | None:
+    """Those of a MultiIndex are its last level that holds times and does not name the groups."""
+    if not isinstance(index, pd.Index) or len(index) < 2:
+        return None
+    for level in reversed(range(index.nlevels)):
+        labels = index.get_level_values(level)
+        if groups is not None and np.array_equal(pd.factorize(labels)[0], groups):
+            continue
+        try:
+            times = as_index(labels)
+            checked(times.unique(), "The index")
+        except (TypeError, ValueError):
+            continue
+        return times
+    return None
+
+
+def timing_of_rows(index: Any) -> Timing | None:
+    """None if the index holds no distinct times."""
+    times = _times_in(index)
+    if times is None or times.has_duplicates or times.equals(pd.RangeIndex(len(times))):
+        return None
+    return timing_of(times.sort_values(), getattr(times, "freq", None))
+
+
+def rows_in_doubt(index: Any, groups: Integers | None = None) -> str | None:
+    """What the labels do that those of consecutive rows would not, within each of the groups."""
+    if isinstance(index, pd.RangeIndex) and groups is None:
+        return None
+    if (times := _times_in(index, groups)) is None:
+        is_panel = groups is None and isinstance(index, pd.MultiIndex)
+        return _SEVERAL if is_panel and index.get_level_values(-1).has_duplicates else None
+    places, distinct = pd.factorize(times, sort=True)
+    if len(distinct) < (len(times) if groups is None else 2):
+        return _SEVERAL
+    timing = timing_of(distinct, getattr(times, "freq", None))
+    steps = np.diff(timing.positions[places])
+    if groups is not None:
+        # Row numbers say nothing about groups that are interleaved, unless some are missing.
+        if times.dtype.kind in "iu" and times.max() - times.min() + 1 == len(distinct) == len(
+            times
+        ):
+            return None
+        order = np.argsort(groups, kind="stable")
+        steps = np.diff(timing.positions[places[order]])[np.diff(groups[order]) == 0]
+    if not steps.all():
+        return _SEVERAL
+    if (steps < 0).any() and (steps > 0).any():
+        return "are not in order"
+    if np.allclose(steps, steps[:1]):
+        return None
+    if not timing.even:
+        return "are unevenly spaced"
+    return f"skip {abs(steps).sum() // np.gcd.reduce(steps) - len(steps):,} of their steps"
+
+
+def warn_unless_consecutive(index: Any, name: str, groups: Integers | None = None) -> None:
+    if not (doubt := rows_in_doubt(index, groups)):
+        return
+    remedy = "Sort the rows, and give each missing time a row of NaN, as reindex and asfreq do"
+    if doubt == _SEVERAL:
+        remedy = "Pass one series at a time, or give gls a label for each series in groups="
+    warn(
+        f"The labels in the index of {name} {doubt}, but its rows were taken as consecutive. "
+        f"{remedy}. If the rows are meant to be consecutive, pass .to_numpy() or "
+        ".reset_index(drop=True)."
+    )

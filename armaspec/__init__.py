@@ -7,7 +7,7 @@ from ._diagnostics.conditioning import conditioning
 from ._diagnostics.many import analyze_many
 from ._diagnostics.report import Report, analyze
 from ._errors import AccuracyError, ModelFitWarning, NotStationaryError
-from ._gls import gls
+from ._gls.interface import gls
 from ._harmonics.fit.interface import fit_harmonics
 from ._harmonics.pisarenko.from_covariance import pisarenko_from_covariance
 from ._harmonics.pisarenko.from_data import pisarenko
@@ -31,13 +31,15 @@ from ._spectrum import (
 )
 
 if TYPE_CHECKING:
-    from ._gls_model import ArmaGLS
+    from ._gls.model import ArmaGLS
+    from ._gls.results import ArmaGLSResults
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyError",
     "ArmaGLS",
+    "ArmaGLSResults",
     "BandToeplitz",
     "Covariance",
     "Eigenpairs",
@@ -71,8 +73,9 @@ _released.register()
 
 
 def __getattr__(name: str) -> Any:
-    if name != "ArmaGLS":
+    """These two classes derive from statsmodels, which is slow to import."""
+    if name not in ("ArmaGLS", "ArmaGLSResults"):
         raise AttributeError(f"module 'armaspec' has no attribute {name!r}")
-    from ._gls_model import ArmaGLS
+    from ._gls import model
 
-    return ArmaGLS
+    return getattr(model, name)

@@ -49,7 +49,7 @@ class ModelFitWarning(UserWarning, metaclass=Public):
 
     Notes
     -----
-    It is a `UserWarning`. Its text is also kept in the result's `notes`.
+    It is a `UserWarning`. Its text is also kept in the result's `notes` or summary.
 
     Examples
     --------

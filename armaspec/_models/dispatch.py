@@ -8,14 +8,14 @@ import pandas as pd
 from .._matrices.base import Source
 from .._matrices.covariance import Covariance
 from .._matrices.generator import RationalGenerator
-from . import from_arch, from_statsforecast, from_statsmodels
+from . import from_arch, from_gls, from_statsforecast, from_statsmodels
 from .records import Description, Estimates, Reader, Sample, class_names, full_name
 from .wrappers import unwrapped
 
 
 def _recognise(given: Any) -> tuple[Any, Reader]:
     thing = unwrapped(given)
-    for library in (from_statsmodels, from_statsforecast, from_arch):
+    for library in (from_gls, from_statsmodels, from_statsforecast, from_arch):
         if reader := library.recognise(thing):
             return thing, reader
     model = getattr(thing, "model", thing) if _from_statsmodels(thing) else thing
@@ -54,8 +54,8 @@ def generator(model: Any, sigma2: float | None = None) -> RationalGenerator:
     ----------
     model : object
         A fitted ARIMA or autoregression from statsmodels, pmdarima, statsforecast, sktime or arch;
-        an `ArmaProcess`; or `SARIMAXParams`. For an integrated model the generator is that of the
-        differenced series, and its `differencing` names the filter.
+        a result of `gls`; an `ArmaProcess`; or `SARIMAXParams`. For an integrated model the
+        generator is that of the differenced series, and its `differencing` names the filter.
     sigma2 : float, optional
         Replaces the innovation variance. An `ArmaProcess` stores none, and has 1 by default.
 
@@ -93,7 +93,8 @@ def as_source(source: Any) -> Source:
 
 def is_fit(model: Any) -> bool:
     """Whether the model's coefficients were estimated, and so are uncertain."""
-    return not isinstance(model, Source) and "ArmaProcess" not in _from_statsmodels(model)
+    known = isinstance(model, Source) or from_gls.has_known_errors(model)
+    return not known and "ArmaProcess" not in _from_statsmodels(model)
 
 
 def evidence(model: Any) -> tuple[Estimates | None, Sample | None]:

@@ -1,0 +1,1 @@
+"""Regression with errors from a time-series model."""

@@ -1,0 +1,65 @@
+"""Estimates the ARIMA model of a regression's errors, by ML or REML."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import ModelFitWarning, warn
+from .._likelihood.deviance import Likelihood
+from .._likelihood.search import doubts, maximise
+from .._matrices.arma import Arma
+from .._matrices.generator import RationalGenerator
+from .._models.from_statsmodels import lags_of
+from .._models.records import Estimates, Sample, differencing_of, orders_in_words
+from .inputs import Data
+
+
+def estimate(
+    data: Data, order: Any, seasonal_order: Any, method: Any
+) -> tuple[RationalGenerator, dict[str, Any]]:
+    """The model with sigma2 = 1, and a record of the estimation that holds no private class."""
+    from statsmodels.tsa.arima.specification import SARIMAXSpecification
+
+    method = "reml" if method is None else str(method).lower()
+    if method not in ("reml", "ml"):
+        raise ValueError(f"method must be 'reml' or 'ml', not {method!r}.")
+    order = _orders(order, "order", "(p, d, q)", 3)
+    seasonal_order = _orders(seasonal_order, "seasonal_order", "(P, D, Q, period)", 4)
+    spec = SARIMAXSpecification(order=order, seasonal_order=seasonal_order)
+    lags = lags_of(spec)
+    differencing = differencing_of(spec.diff, spec.seasonal_diff, spec.seasonal_periods)
+
+    likelihood = Likelihood(
+        Estimates.all_free(lags, np.zeros(sum(map(len, lags)))),
+        Sample(
+            data.response,
+            data.design,
+            differencing,
+            groups=data.groups,
+            restricted=method == "reml",
+        ),
+        Arma(np.ones(1), np.ones(1), 1.0, differencing=differencing),
+    )
+    likelihood.require_enough_data()
+    maximum = maximise(likelihood)
+    notes = doubts(likelihood, maximum)
+    for note in notes:
+        warn(note, ModelFitWarning)
+    values = likelihood.coordinates.values(maximum.point[None])[0, :-1]
+    record = {
+        "method": method,
+        "kind": f"ARIMA{orders_in_words(order, seasonal_order)}",
+        "lags": lags,
+        "params": pd.Series([*values, likelihood.variance(maximum.point)], spec.param_names),
+        "notes": notes,
+    }
+    return RationalGenerator._of(likelihood.coordinates.model(maximum.point)), record
+
+
+def _orders(given: Any, name: str, form: str, length: int) -> tuple[Any, ...]:
+    if given is None:
+        return (0,) * length
+    if not isinstance(given, tuple | list) or len(given) != length:
+        raise ValueError(f"{name} must be {form}, as in statsmodels' ARIMA, not {given!r}.")
+    return tuple(given)

@@ -1,0 +1,150 @@
+"""ArmaGLS, the model behind `gls`."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from statsmodels.base.elastic_net import RegularizedResults, RegularizedResultsWrapper
+from statsmodels.regression.linear_model import GLS, OLS
+
+from .._matrices.covariance import Covariance
+from .._public import Public
+from .._solvers.arrays import Array, Flags, Integers
+from .results import ArmaGLSResults
+
+
+class ArmaGLS(GLS, metaclass=Public):
+    """statsmodels' `GLS` with a `Covariance` for its `sigma`: the `model` of a result of `gls`.
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        The observed rows.
+    sigma : Covariance
+        The covariance matrix of all rows, up to scale. With groups it is that of the longest.
+    observed : array of bool
+        Which of all the rows are the observed ones.
+
+    Examples
+    --------
+    >>> import armaspec as ams
+    >>> model = ams.RationalGenerator.from_arma(ar=[1, -0.5])
+    >>> result = ams.gls([1.0, 2.5, 2.0, 4.0], [[1, 0], [1, 1], [1, 2], [1, 3]], model)
+    >>> isinstance(result.model, ams.ArmaGLS), result.model.sigma.shape
+    (True, (4, 4))
+    """
+
+    # `gls` sets these. They hold no private class, because results are pickled.
+    _groups: Integers | None = None  # for each of `observed`
+    _differencing: tuple[int, ...] = ()  # that has been applied to endog and exog
+    _estimation: dict[str, Any] | None = None  # of the errors' model, as estimation.py records it
+    _levels: tuple[Any, ...] | None = None  # the response, design and groups of that estimation
+    # Differences that touch a gap are no rows of `sigma`. For them `gls` does the whitening.
+    _across_gaps: dict[str, Any] | None = None
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        sigma: Covariance | None = None,
+        observed: Flags | None = None,
+        **options: Any,
+    ) -> None:
+        if sigma is None or observed is None or options:
+            raise NotImplementedError(
+                "ArmaGLS needs the covariance of its errors and the places of its rows, so "
+                "statsmodels cannot refit it on other rows or columns, as dfbeta and linear_reset "
+                "do. Call armaspec.gls with the changed data, or run the diagnostic on the "
+                "whitened regression, sm.OLS(result.model.wendog, result.model.wexog).fit()."
+            )
+        self._covariance, self.observed = sigma, observed
+        super().__init__(endog, exog, hasconst=False if self._across_gaps else None)
+        self.sigma = sigma
+        self._data_attr.append("_levels")
+
+    @classmethod
+    def _of(
+        cls, endog: Any, exog: Any, sigma: Covariance, observed: Flags, private: dict[str, Any]
+    ) -> "ArmaGLS":
+        self: ArmaGLS = cls.__new__(cls)
+        self.__dict__.update(private)
+        cls.__init__(self, endog, exog, sigma, observed)
+        return self
+
+    @classmethod
+    def from_formula(cls, *_: Any, **__: Any) -> Any:
+        """Refused, because a formula drops the rows of gaps."""
+        raise NotImplementedError(
+            "ArmaGLS takes no formula, since that would drop the rows of gaps. Make the frames "
+            "with y, X = patsy.dmatrices(formula, data, return_type='dataframe'), and call "
+            "armaspec.gls(y.reindex(data.index), X.reindex(data.index), ...)."
+        )
+
+    def whiten(self, x: Any) -> Array:
+        """L^-1 x, for a vector or columns with a row for each observation."""
+        if self._across_gaps:
+            if x is self.endog or x is self.exog:
+                white = self._across_gaps["white"]
+                return np.array(white[:, 0] if x is self.endog else white[:, 1:])
+            raise NotImplementedError(
+                "With integrated errors and gaps, only the model's own endog and exog can be "
+                "whitened. To whiten another column, add it to the exog of gls."
+            )
+        laid_out = np.full(
+            (len(self.observed), np.size(x) // len(x)), np.nan, np.result_type(np.asarray(x), float)
+        )
+        laid_out[self.observed] = np.reshape(np.asarray(x), (len(x), -1))
+        for matrix, rows in self._series():
+            white = matrix.whiten(laid_out[rows].reshape(len(rows), -1))
+            laid_out[rows] = white.reshape(*rows.shape, -1)
+        return laid_out[self.observed].reshape(np.shape(x))
+
+    def loglike(self, params: Any) -> float:
+        """The Gaussian log-likelihood at the best scale."""
+        count, residuals = len(self.wendog), self.wendog - self.wexog @ params
+        variance = residuals @ residuals / count or math.ulp(0)
+        return -(self._log_det() + count * (1 + math.log(2 * math.pi * variance))) / 2
+
+    def fit(self, *arguments: Any, **options: Any) -> Any:
+        """As ``GLS.fit``, with results that know the model of the errors."""
+        wrapper = super().fit(*arguments, **options)
+        wrapper._results.__class__ = ArmaGLSResults
+        return wrapper
+
+    def fit_regularized(
+        self, method: str = "elastic_net", alpha: Any = 0.0, *arguments: Any, **options: Any
+    ) -> Any:
+        """As ``GLS.fit_regularized``, which divides `alpha` by the variance of an error."""
+        whitened, penalty = OLS(self.wendog, self.wexog), np.asarray(alpha) / self._variance()
+        found = whitened.fit_regularized(method, penalty[()], *arguments, **options)
+        return RegularizedResultsWrapper(RegularizedResults(self, found.params))
+
+    def get_distribution(self, params: Any, scale: Any, *arguments: Any, **options: Any) -> Any:
+        """The distribution of each observation on its own, for the `scale` of the results."""
+        return super().get_distribution(params, scale * self._variance(), *arguments, **options)
+
+    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> Array:
+        raise NotImplementedError("With correlated errors the Hessian has no weight for each row.")
+
+    def _variance(self) -> float:
+        """The diagonal entry of `sigma`."""
+        return float(self._covariance.source.autocovariance(1).iloc[0])
+
+    def _log_det(self) -> float:
+        if self._across_gaps:
+            return float(self._across_gaps["log_det"])
+        zeros = np.where(self.observed, 0.0, np.nan)
+        at_zero = sum(matrix.loglike(zeros[rows]).sum() for matrix, rows in self._series())
+        return float(-2 * at_zero - self.observed.sum() * math.log(2 * math.pi))
+
+    def _series(self) -> Iterator[tuple[Covariance, Integers]]:
+        """For each length that a group has: its matrix, and the rows [length, groups]."""
+        if self._groups is None:
+            yield self._covariance, np.arange(len(self.observed))[:, None]
+            return
+        order, lengths = np.argsort(self._groups, kind="stable"), np.bincount(self._groups)
+        starts = np.cumsum(lengths) - lengths
+        for length in np.unique(lengths[lengths > 0]).tolist():
+            rows = order[starts[lengths == length] + np.arange(length)[:, None]]
+            yield Covariance(self._covariance.source, length), rows

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from . import _released
+from ._arima.interface import fit_arima
 from ._diagnostics.conditioning import conditioning
 from ._diagnostics.many import analyze_many
 from ._diagnostics.report import Report, analyze
@@ -60,6 +61,7 @@ __all__ = [
     "covariance",
     "eigenpairs",
     "eigenvalues",
+    "fit_arima",
     "fit_harmonics",
     "generator",
     "gls",

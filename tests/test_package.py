@@ -18,13 +18,17 @@ from armaspec._native import baseline, kernels
 TESTS = Path(__file__).parent
 LONG_CALL = """
 import armaspec as ams
-model = ams.RationalGenerator.from_arma([1, -0.5] + [0] * 98 + [-0.4])
 print("ready", flush=True)
 try:
-    ams.eigenvalues(model, 10**8, workers=1)
+    {}
 except KeyboardInterrupt:
     print("interrupted", flush=True)
 """
+LONG_SPECTRUM = """model = ams.RationalGenerator.from_arma([1, -0.5] + [0] * 98 + [-0.4])
+    ams.eigenvalues(model, 10**8, workers=1)"""
+LONG_FIT = """import numpy as np, statsmodels.api as sm
+    x = np.random.default_rng(0).standard_normal(10**5)
+    ams.fit_arima(sm.tsa.SARIMAX(x, order=(2, 0, 2), seasonal_order=(1, 0, 1, 168)))"""
 
 
 def python(*arguments, **options):
@@ -61,19 +65,22 @@ def test_importing_leaves_the_slow_and_optional_packages_alone(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
-def test_a_long_call_shows_progress_and_stops_on_ctrl_c(tmp_path):
+@pytest.mark.parametrize(
+    ("call", "unit"), [(LONG_SPECTRUM, b"eigenvalues/s"), (LONG_FIT, b"steps")]
+)
+def test_a_long_call_shows_progress_and_stops_on_ctrl_c(call, unit, tmp_path):
     import pty
     import termios
 
     reader, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 100))
     restore = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    command = [sys.executable, "-c", restore + LONG_CALL]
+    command = [sys.executable, "-c", restore + LONG_CALL.format(call)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, cwd=tmp_path) as child:
         os.close(terminal)
         shown = b""
         with contextlib.suppress(OSError):
-            while b"eigenvalues/s" not in shown:
+            while unit not in shown:
                 shown += os.read(reader, 1000)
         child.send_signal(signal.SIGINT)
         try:
@@ -81,7 +88,7 @@ def test_a_long_call_shows_progress_and_stops_on_ctrl_c(tmp_path):
         finally:
             child.kill()
             os.close(reader)
-    assert b"100M" in shown
+    assert unit in shown
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")

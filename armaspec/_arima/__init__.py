@@ -1,0 +1,1 @@
+"""Fits the ARIMA models of statsmodels on our likelihood."""

@@ -1,0 +1,204 @@
+"""`fit_arima` against statsmodels' own fit and Kalman filter."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from scipy import signal
+
+import armaspec as ams
+from armaspec._arima import results
+from armaspec._likelihood import search
+
+pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels", "error::armaspec.ModelFitWarning")
+ARIMA, SARIMAX, N = sm.tsa.ARIMA, sm.tsa.SARIMAX, 160
+RNG, QUARTERS = np.random.default_rng(3), pd.period_range("1980", periods=N + 4, freq="Q")
+X = pd.DataFrame(RNG.standard_normal((N + 4, 2)), QUARTERS, ["price", "sigma2"])
+AR = np.convolve([1, -0.7], [1, 0, 0, 0, -0.4])
+Y = pd.Series(signal.lfilter([1, 0.4], AR, RNG.standard_normal(N)), QUARTERS[:N], name="sales")
+WALK, NOISE = Y.cumsum(), RNG.standard_normal(N)
+GAPS = np.isin(np.arange(N), [30, 31, 77, N - 2])
+SEASONAL = {"order": (1, 0, 1), "seasonal_order": (1, 0, 0, 4)}
+CASES = {
+    "seasonal": (ARIMA, Y + 5, SEASONAL),
+    "white noise": (ARIMA, Y, {}),
+    "random walk": (ARIMA, WALK, {"order": (0, 1, 0), "trend": "t"}),
+    "lag lists": (ARIMA, Y, {"order": ([1, 4], 0, [1, 3])}),
+    "regressors": (ARIMA, Y + X.price[:N], {"order": (1, 0, 0), "exog": X[:N], "trend": "ct"}),
+    "gaps": (ARIMA, Y.mask(GAPS), SEASONAL),
+    "integrated gaps": (ARIMA, WALK.mask(GAPS), {"order": (1, 1, 1), "exog": X[:N]}),
+    "two differences": (ARIMA, WALK, {"order": (1, 1, 0), "seasonal_order": (0, 1, 1, 4)}),
+    "concentrated": (ARIMA, WALK, {"order": (1, 1, 1), "concentrate_scale": True}),
+    "intercept": (SARIMAX, Y + 5, SEASONAL | {"trend": "c"}),
+    "trend": (SARIMAX, Y + np.arange(N) / 9, SEASONAL | {"trend": "t"}),
+    "trend and exog": (SARIMAX, WALK, {"order": (1, 1, 0), "trend": "ct", "exog": X[:N]}),
+    "hamilton": (SARIMAX, Y + 5, SEASONAL | {"trend": "ct", "hamilton_representation": True}),
+    "noise": (SARIMAX, Y + 2 * NOISE, {"measurement_error": True}),
+    "integrated noise": (
+        SARIMAX,
+        (WALK + 3 * NOISE).mask(GAPS),
+        {"order": (1, 1, 0), "measurement_error": True, "concentrate_scale": True},
+    ),
+    "simple": (SARIMAX, WALK, {"order": (1, 1, 1), "simple_differencing": True, "trend": "c"}),
+    "exact diffuse": (SARIMAX, WALK, {"order": (1, 1, 1), "use_exact_diffuse": True}),
+    "float32 array": (SARIMAX, Y.to_numpy(np.float32), {"order": (2, 0, 0)}),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_it_is_the_result_of_statsmodels_at_the_maximum(name):
+    kind, y, options = CASES[name]
+    own, peer = ams.fit_arima(kind(y, **options)), kind(y, **options)
+    fitted, same = peer.fit(**{"disp": 0} if kind is SARIMAX else {}), peer.smooth(own.params)
+    assert type(own) is type(fitted)
+    assert type(own._results) is type(fitted._results)
+    assert own.llf > fitted.llf - 1e-3
+    assert own.mle_retvals["converged"]
+    assert abs(peer.score(np.asarray(own.params)) * own.bse).max() < 0.01
+
+    # statsmodels starts the levels at a variance of 1e6, which moves its figures by about 1e-5.
+    for figure in ("llf", "aic", "bic", "nobs_effective", "fittedvalues", "resid", "scale"):
+        assert_allclose(getattr(own, figure), getattr(same, figure), 1e-4, 1e-3, err_msg=figure)
+    assert_allclose(own.bse, same.bse, 0.15 if "concentrate_scale" in options else 1e-3)
+    future = {"exog": X[N:]} if "exog" in options else {}
+    for predict in (
+        lambda fit: fit.get_forecast(4, **future),
+        lambda fit: fit.get_prediction(20),
+        lambda fit: fit.get_prediction(100, dynamic=10),
+    ):
+        assert_allclose(predict(own).conf_int(), predict(same).conf_int(), 1e-4, 1e-3)
+    for test in (
+        lambda fit: fit.test_serial_correlation("ljungbox", lags=4),
+        lambda fit: fit.test_normality("jarquebera"),
+        lambda fit: fit.test_heteroskedasticity("breakvar"),
+    ):
+        assert_allclose(test(own), test(same), 1e-3, 1e-3)
+    assert "opg" in str(own.summary())
+
+
+@pytest.mark.parametrize("keeps_all", [True, False])
+def test_the_result_goes_on_with_new_data(keeps_all, monkeypatch):
+    monkeypatch.setattr(results, "_MOST_KEPT", 10**9 * keeps_all)
+    fit = ams.fit_arima(ARIMA(WALK[:-5], order=(1, 1, 1)))
+    stored = pickle.dumps(fit)
+    assert b"armaspec._" not in stored
+    expected = ARIMA(WALK, order=(1, 1, 1)).filter(fit.params).get_forecast(3).conf_int()
+    for longer in (fit.append(WALK[-5:]), pickle.loads(stored).extend(WALK[-5:])):
+        assert_allclose(longer.get_forecast(3).conf_int(), expected, 1e-6)
+    assert_allclose(fit.append(WALK[-5:], refit=True).params, fit.params, 0, 0.05)
+    assert len(fit.plot_diagnostics().axes) == 4
+
+
+@pytest.mark.parametrize(
+    ("options", "fixed"),
+    [
+        ({"trend": "c"}, {"intercept": 2.0}),
+        ({"trend": "ct", "exog": X[:N]}, {"drift": 0.01, "price": 0.5}),
+        ({"trend": "c", "order": (1, 0, 1)}, {"ar.L1": 0.5}),
+        ({"trend": "c"}, {"sigma2": 3.0}),
+        ({"trend": "c", "measurement_error": True}, {"var.measurement_error": 0.1}),
+    ],
+)
+def test_fixed_parameters_stay_fixed(options, fixed):
+    model = SARIMAX(Y + 5, **options)
+    with model.fix_params(fixed):
+        own = ams.fit_arima(model)
+    peer = SARIMAX(Y + 5, **options).fit_constrained(fixed, disp=0, pgtol=1e-9, factr=10)
+    assert own.fixed_params == peer.fixed_params
+    assert_allclose(own.params, peer.params, 1e-3, 1e-4)
+    assert_allclose(own.bse, peer.bse, 1e-2)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("name", ["gaps", "two differences", "trend and exog"])
+def test_the_units_do_not_matter(name, unit):
+    kind, y, options = CASES[name]
+    plain, scaled = (ams.fit_arima(kind(y * each, **options)) for each in (1, unit))
+    count = y.count() - plain.loglikelihood_burn
+    assert scaled.llf + count * np.log(unit) == pytest.approx(plain.llf, abs=1e-6)
+    assert_allclose(scaled.zvalues, plain.zvalues, 1e-3)
+    future = {"exog": X[N:]} if "exog" in options else {}
+    ends = [fit.get_forecast(4, **future).conf_int() for fit in (plain, scaled)]
+    assert_allclose(ends[1] / unit, ends[0], 1e-4)
+
+
+def test_a_gap_among_the_starting_values_costs_only_itself():
+    y = (WALK + 1e7).mask(np.isin(np.arange(N), [0, 2, 6]))
+    options = {"order": (1, 1, 0), "seasonal_order": (0, 1, 1, 4)}
+    own = ams.fit_arima(SARIMAX(y, use_exact_diffuse=True, **options))
+    peer = SARIMAX(y, use_exact_diffuse=True, **options).smooth(own.params)
+    assert own.llf == pytest.approx(peer.llf, abs=1e-6)
+    assert own.nobs_diffuse == peer.nobs_diffuse
+    assert_allclose(ams.fit_arima(SARIMAX(y, **options)).forecast(5), peer.forecast(5), 1e-12)
+
+
+def test_it_ends_above_a_local_maximum_and_seldom_below():
+    series = sm.datasets.macrodata.load_pandas().data.iloc[:, 2:].diff()[1:]
+    gains = []
+    for _, y in (series / series.std()).items():
+        with warnings.catch_warnings(action="ignore"):
+            own, peer = ams.fit_arima(ARIMA(y, order=(2, 0, 2))), ARIMA(y, order=(2, 0, 2)).fit()
+        gains.append(own.llf - peer.llf)
+    assert min(gains) > -0.05
+    assert max(gains) > 0.5
+
+
+def test_a_long_season():
+    ar = np.convolve([1, -0.6], np.r_[1, np.zeros(167), -0.8])
+    y = ams.covariance(ams.RationalGenerator.from_arma(ar), 2000).sample(rng=0)
+    fit = ams.fit_arima(SARIMAX(y, seasonal_order=(1, 0, 0, 168)))
+    assert abs((fit.params - [0.6, 0.8, 1]) / fit.bse).max() < 3
+    assert fit.llf == pytest.approx(ams.covariance(fit).loglike(y), rel=1e-10)
+    assert fit.forecast(1)[0] == pytest.approx(-fit.polynomial_reduced_ar[:0:-1] @ y[-169:])
+
+
+def test_a_root_on_the_boundary_is_reported():
+    with pytest.warns(ams.ModelFitWarning, match="MA polynomial has a root on the unit circle"):
+        fit = ams.fit_arima(ARIMA((-1.0) ** np.arange(N) + NOISE, order=(0, 1, 1)))
+    assert fit.params[0] == pytest.approx(-1, abs=1e-6)
+    assert "over-differenced" in str(fit.summary())
+    assert np.isfinite(fit.model.untransform_params(fit.params)).all()
+
+
+def test_a_search_that_runs_out_of_steps_is_reported(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_STEPS", 1)
+    with pytest.warns(ams.ModelFitWarning, match="did not converge"):
+        assert not ams.fit_arima(ARIMA(Y, **SEASONAL)).mle_retvals["converged"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"enforce_stationarity": False},
+        {"mle_regression": False, "exog": X.price[:N]},
+        {"time_varying_regression": True, "mle_regression": False, "exog": X.price[:N]},
+        {"loglikelihood_burn": 5},
+        {"initialization": "approximate_diffuse"},
+    ],
+)
+def test_other_likelihoods_are_left_to_statsmodels(options):
+    with pytest.warns(UserWarning, match=f"no likelihood for .*{next(iter(options))}"):
+        fit = ams.fit_arima(SARIMAX(Y, **options))
+    assert_allclose(fit.params, SARIMAX(Y, **options).fit(disp=0).params)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Y, "not a pandas Series"),
+        (lambda: ARIMA(Y).fit(), "pass its .model"),
+        (lambda: ARIMA(Y[:4], order=(2, 0, 1)), "4 usable observations for 4 coefficients"),
+        (lambda: ARIMA(Y * np.nan), "0 usable observations"),
+        (lambda: ARIMA(Y[:3], seasonal_order=(0, 1, 0, 4)), "0 usable observations"),
+        (lambda: ARIMA(Y * 0 + 3), "no errors to model"),
+        (lambda: ARIMA(Y.mask(GAPS, np.inf)), "infinite"),
+        (lambda: SARIMAX(Y, np.ones(N), (0, 1, 1)), "linearly dependent"),
+    ],
+)
+def test_bad_input(make, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        ams.fit_arima(make())

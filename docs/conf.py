@@ -71,7 +71,7 @@ def write_api_pages(app):
             if not issubclass(public, BaseException | tuple):
                 directive += "   :members:\n   :special-members: __call__\n"
                 # Methods come from our own base classes, but not from statsmodels'.
-                directive += "   :inherited-members:\n" * (name != "ArmaGLS")
+                directive += "   :inherited-members:\n" * (not name.startswith("ArmaGLS"))
         text = f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: armaspec\n\n{directive}"
         stem = autosummary_filename_map.get(f"armaspec.{name}", f"armaspec.{name}")
         (folder / f"{stem}.rst").write_text(text, "utf-8")

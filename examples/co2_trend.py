@@ -14,10 +14,9 @@ for k in (1, 2):
     design[f"cos {k}"], design[f"sin {k}"] = np.cos(angles), np.sin(angles)
 
 ols = sm.OLS(co2, design, missing="drop").fit()
-errors = sm.tsa.ARIMA(ols.resid.reindex(co2.index), order=(1, 0, 1), trend="n").fit()
-gls = ams.gls(co2, design, errors)
+gls = ams.gls(co2, design, order=(1, 0, 1))
 
 print(f"{co2.count()} weeks observed, {co2.isna().sum()} missing")
 for name, fit in {"OLS": ols, "GLS": gls}.items():
     print(f"{name}: {fit.params['ppm a year']:.3f} +- {fit.bse['ppm a year']:.3f} ppm a year")
-print(f"Effective sample size: {ams.covariance(errors).effective_sample_size():.0f}")
+print(f"Effective sample size: {ams.covariance(gls).effective_sample_size():.0f}")

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 import armaspec as ams
 
 sunspots = sm.datasets.sunspots.load_pandas().data["SUNACTIVITY"]
-fit = sm.tsa.ARIMA(sunspots, order=(2, 0, 1)).fit()
+fit = ams.fit_arima(sm.tsa.ARIMA(sunspots, order=(2, 0, 1)))
 
 print(ams.generator(fit))
 print(f"\nAt the fitted length, n = {fit.nobs}:\n{ams.eigenvalues(fit)}")

@@ -17,6 +17,13 @@ from .results import filtered, results_of
 # The Kalman filter runs in float64, and loses digits at repeated AR roots next to the unit circle.
 # Its log-likelihood must be this near the exact one, which is well under what matters to a test.
 _FILTER_AGREES = 0.01
+_EXACT = (
+    "The likelihood has no maximum: with AR roots on the unit circle, the model predicts the "
+    "series exactly. Check that it is not a count of time or a repeating code, or use fewer terms."
+)
+_HELD = (
+    "No stationary model was found with the fixed parameters at these values. Free some of them."
+)
 
 
 def fit_arima(model: Any) -> Any:
@@ -75,7 +82,7 @@ def fit_arima(model: Any) -> Any:
         )
     maximum = maximise(likelihood)
     if likelihood(maximum.point[None])[0] == np.inf:
-        raise ValueError("No stationary model was found with these fixed parameters. Free them.")
+        raise ValueError(_EXACT if free.all() else _HELD)
 
     def arranged(slopes: Reals, values: Reals, variance: float) -> Reals:
         params, count = known.copy(), len(slopes)
@@ -93,6 +100,8 @@ def fit_arima(model: Any) -> Any:
     output, own_llf = filtered(
         model, params, likelihood.variance(maximum.point), likelihood.rows.kinds
     )
+    if not np.isfinite(own_llf):
+        raise ValueError(_EXACT)
     notes = doubts(likelihood, maximum)
     if not abs(own_llf - llf) < _FILTER_AGREES:
         notes.append(

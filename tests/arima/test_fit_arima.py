@@ -195,6 +195,7 @@ def test_other_likelihoods_are_left_to_statsmodels(options):
         (lambda: ARIMA(Y * np.nan), "0 usable observations"),
         (lambda: ARIMA(Y[:3], seasonal_order=(0, 1, 0, 4)), "0 usable observations"),
         (lambda: ARIMA(Y * 0 + 3), "no errors to model"),
+        (lambda: SARIMAX(np.arange(37.0), None, (0, 0, 0), (1, 1, 0, 4)), "has no maximum"),
         (lambda: ARIMA(Y.mask(GAPS, np.inf)), "infinite"),
         (lambda: SARIMAX(Y, np.ones(N), (0, 1, 1)), "linearly dependent"),
     ],

@@ -116,7 +116,6 @@ def test_containers_and_dtypes(estimate, form):
 
 
 @pytest.mark.parametrize("name", INDEXES)
-@pytest.mark.filterwarnings("ignore:The index lacks")
 def test_indexes(estimate, name):
     index, seconds = INDEXES[name]
     series, holed = pd.Series(VALUES, index), VALUES.copy()
@@ -225,22 +224,20 @@ def test_a_coarse_column_on_a_fine_index():
     assert in_years.frame.period.item() == pytest.approx(1, abs=0.01)
 
 
-@pytest.mark.parametrize("extra", [[], ["2000-04-21"]])
-def test_trading_days_with_and_without_their_frequency(extra):
-    holidays = [*FEDERAL.holidays("2000", "2001"), *extra]
-    days = pd.date_range("2000", periods=N, freq=pd.offsets.CustomBusinessDay(holidays=holidays))
-    for index in (days, pd.DatetimeIndex(days, freq=None)):
-        found = ams.fit_harmonics(pd.Series(VALUES, index), 1)
-        assert_allclose(found.frame[COLUMNS], ams.fit_harmonics(VALUES, 1).frame[COLUMNS])
-        assert found.frame.calendar_period.item().days == 11
-    assert f"without {8 + len(extra)} holidays" in " ".join(found.notes)
+TRADING = pd.date_range("2000", periods=N, freq=pd.offsets.CustomBusinessDay(calendar=FEDERAL))
 
 
-def test_weekdays_that_may_be_holidays_or_gaps():
-    x = pd.Series(VALUES, dates("B")).drop(dates("B")[[20, 50, 52, 111, 160]])
-    with pytest.warns(UserWarning, match="index lacks 5 weekdays"):
-        guessed = ams.fit_harmonics(x, 1)
-    pd.testing.assert_frame_equal(guessed.frame, ams.fit_harmonics(x.asfreq("B"), 1).frame)
+def test_trading_days_are_counted_if_the_index_says_so():
+    found = ams.fit_harmonics(pd.Series(VALUES, TRADING), 1)
+    assert_allclose(found.frame[COLUMNS], ams.fit_harmonics(VALUES, 1).frame[COLUMNS])
+    assert found.frame.calendar_period.item().days == 11
+
+
+def test_holidays_are_otherwise_gaps_and_keep_the_weekdays_in_place():
+    days = pd.DatetimeIndex(TRADING, freq=None)
+    found = ams.fit_harmonics(pd.Series(np.cos(0.4 * np.pi * days.day_of_week), days))
+    assert_allclose(found.frame[["period", "amplitude"]], [[5, 1]])
+    assert "To count in trading days" in " ".join(found.notes)
 
 
 def test_row_numbers_left_over():

@@ -98,7 +98,6 @@ def sample(
             "the rows are already in order and evenly spaced, pass x.reset_index(drop=True). If "
             "the numbers are times, pass times=x.index; if a column has the times, pass that."
         )
-    doubts += filter(None, [timing.doubt])
     for doubt in doubts:
         warn(doubt)
     series = _laid_out(series, values[kept], timing._replace(notes=(*timing.notes, *doubts)))

@@ -10,30 +10,23 @@ from pandas.tseries import offsets
 
 from .._solvers.arrays import Array, Reals
 from . import codes
-from .containers import POSITIONAL
 from .grid import DAY, MONTH, MONTHLY, Grid, durations, months_of, seconds_since
-from .holidays import holidays_among
 from .steps import JITTER, LABEL_JITTER, Steps, even_steps, on_step, rounding_unit
 
 _EXACT = 1e-6  # of a step: a smaller deviation is the rounding of the labels' own type
 _CALENDAR_MATCH = 3e-3  # a step this close to a whole number of half months or weeks is one
 _FULL = 0.5  # an index's own frequency is taken if this share of its steps are single
-_HOLIDAY_RATES = 0.01, 0.1  # the share of weekdays that countries' holidays take
 # A day, in the units in which dates are kept as numbers: days, and seconds to nanoseconds.
 _NUMERIC_DAYS = (1, DAY, DAY * 1e3, DAY * 1e6, DAY * 1e9)
 
 
 class Timing(NamedTuple):
-    """`positions` of the times on the grid, from 0; they are whole numbers if it is `even`.
-
-    A `doubt` is a reading that could have gone the other way.
-    """
+    """`positions` of the times on the grid, from 0; they are whole numbers if it is `even`."""
 
     grid: Grid
     positions: Array
     even: bool = True
     notes: tuple[str, ...] = ()
-    doubt: str | None = None
 
 
 def timing_of(index: pd.Index, freq: Any = None) -> Timing:
@@ -189,26 +182,17 @@ def _business_days(wall: pd.DatetimeIndex, zone: Any) -> Timing | None:
     days = next((start + counts for start in starts if np.is_busday(start + counts).all()), None)
     if days is None or steps.jitter > JITTER or counts[-1] <= 9 or not np.diff(counts).all():
         return None
-    weekdays = np.arange(days[0], days[-1] + 1)
-    weekdays = weekdays[np.is_busday(weekdays)]
-    if np.mean(np.diff(np.searchsorted(weekdays, days)) == 1) < _FULL:
+    places = np.busday_count(days[0], days)
+    if np.mean(np.diff(places) == 1) < _FULL:
         return None
-    missing = np.setdiff1d(weekdays, days)
-    holidays = holidays_among(missing, weekdays) if len(missing) else missing
-    places = np.busday_count(days[0], days, holidays=holidays)
-    shift = days[0] - wall[0].to_numpy().astype("datetime64[D]")
     step: Any = offsets.BusinessDay()
-    if len(holidays) or shift:
-        week = "Sun Mon Tue Wed Thu" if shift else "Mon Tue Wed Thu Fri"
-        step = offsets.CustomBusinessDay(weekmask=week, holidays=list(holidays - shift))
+    if days[0] != wall[0].to_numpy().astype("datetime64[D]"):
+        step = offsets.CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu")
     timing = _timing(Grid(wall[0], step, zone), steps._replace(places=places))
-    note = "The times were read as business days"
-    note += f", without {len(holidays):,} holidays." if len(holidays) else "."
-    doubt, unexplained = None, len(missing) - len(holidays)
-    if _HOLIDAY_RATES[0] < unexplained / len(weekdays) < _HOLIDAY_RATES[1]:
-        doubt = (
-            f"The index lacks {unexplained:,} weekdays that are no holidays we know, and they were "
-            "taken as gaps. If they are holidays, give the index a CustomBusinessDay frequency, "
-            f"{POSITIONAL} If they are gaps, x.asfreq('B') says so."
+    note = "The times were read as business days."
+    if places[-1] >= len(places):
+        note += (
+            " A weekday without a row, such as a holiday, is a gap, so a week stays 5 samples. To "
+            "count in trading days, pass .to_numpy(), or give the index a CustomBusinessDay freq."
         )
-    return timing._replace(notes=(note, *timing.notes), doubt=doubt)
+    return timing._replace(notes=(note, *timing.notes))

@@ -9,11 +9,10 @@ from .. import _checks
 from .._errors import warn
 from .._solvers.arrays import Array, Flags, Reals
 from .._summary import duration_in_words
+from . import doubts
 from .containers import POSITIONAL, as_index, as_pandas, checked
 from .grid import Grid
 from .timing import Timing, timing_of
-
-_YEARS = 1000, 3000  # whole numbers in this range are more likely years than row numbers
 
 
 class Sampled(NamedTuple):
@@ -80,7 +79,7 @@ def sample(
     require_length(len(kept), 2, "an analysis")
     if (values[kept] == values[kept[0]]).all():
         raise ValueError("x is constant, so there is nothing in it to analyse. Check the column.")
-    index, doubts = _index_of(x, times, len(values)), []
+    index = _index_of(x, times, len(values))
     series = Sampled(
         values, Grid(), getattr(x, "name", None), rounding_of(x), has_index=index is not None
     )
@@ -91,16 +90,15 @@ def sample(
         kept = kept[np.argsort(index[kept])]
     labels = index[kept]
     timing = timing_of(labels, getattr(index, "freq", None))
-    if times is None and not timing.grid.code and _may_be_row_numbers(index):
-        doubts.append(
-            "The index of x looks like row numbers left over from sorting or filtering. They were "
-            "taken as times, so that x was put in their order, with gaps for missing numbers. If "
-            "the rows are already in order and evenly spaced, pass x.reset_index(drop=True). If "
-            "the numbers are times, pass times=x.index; if a column has the times, pass that."
-        )
-    for doubt in doubts:
-        warn(doubt)
-    series = _laid_out(series, values[kept], timing._replace(notes=(*timing.notes, *doubts)))
+    warnings = [doubts.strays(labels, timing.positions)]
+    if timing.grid.is_numeric:
+        is_full = timing.even and timing.positions[-1] + 1 == len(labels)
+        jumps = None if is_full else doubts.regular_jumps(index)
+        warnings.append(jumps or (doubts.row_numbers(index) if times is None else None))
+    for warning in filter(None, warnings):
+        warn(warning)
+        timing = timing._replace(notes=(*timing.notes, warning))
+    series = _laid_out(series, values[kept], timing)
     coarse = timing.even and len(kept) < len(index) and abs(np.diff(kept)).min() > 1
     return series._replace(
         labels=_with_gaps(labels, index[:0] if coarse else index.delete(kept), series),
@@ -151,14 +149,6 @@ def _index_of(x: Any, times: Any, length: int) -> pd.Index | None:
             "the rows by position."
         )
     return index
-
-
-def _may_be_row_numbers(index: pd.Index) -> bool:
-    if index.dtype.kind not in "iu" or index.name is not None:
-        return False
-    low, high, steps = index.min(), index.max(), np.diff(index.to_numpy(np.int64))
-    is_date = _YEARS[0] <= low <= high <= _YEARS[1] or low > 100 * len(index)
-    return bool(low >= 0 and not is_date and (np.ptp(steps) > 0 or steps[0] < 0))
 
 
 def _by_rows(series: Sampled, kept: Array, coarsen: bool) -> Sampled:

@@ -1,11 +1,15 @@
 """Series as people have them give the result of the clean array, or an error with the cause."""
 
+import pickle
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars
 import pyarrow
 import pytest
 import statsmodels.api as sm
+import xarray
 from dask import dataframe
 from hypothesis import given
 from hypothesis import strategies as st
@@ -193,6 +197,16 @@ SPELLINGS = {
     "dask": lambda x, t: (dataframe.from_pandas(pd.Series(x, t), 3), None),
     "polars": lambda x, t: (polars.Series(x), polars.Series(t.to_numpy("datetime64[us]"))),
     "pyarrow": lambda x, t: (pyarrow.array(x), pyarrow.chunked_array([pyarrow.array(t)])),
+    "a pyarrow table": lambda x, t: (pyarrow.table({"x": x}), pyarrow.table({"t": t})),
+    "xarray variables": lambda x, t: (xarray.Variable("t", x), xarray.Variable("t", t)),
+    "a coordinate beside the index": lambda x, t: (
+        xarray.DataArray(x, {"row": range(len(x)), "when": ("row", t)}, "row"),
+        None,
+    ),
+    "a numeric time coordinate": lambda x, t: (
+        xarray.DataArray(x, {"time": ("row", t.as_unit("s").asi8)}, "row"),
+        None,
+    ),
     "an Arrow index": lambda x, t: (pd.Series(x, t.astype("timestamp[us][pyarrow]")), None),
 }
 
@@ -272,3 +286,102 @@ def test_rows_taken_as_consecutive_although_their_dates_are_not():
     for call in (ams.covariance(fit).whiten, lambda y: ams.gls(y, np.ones(len(y)), fit)):
         with pytest.warns(UserWarning, match="index of .* skip 4"):
             call(x)
+
+
+def assert_goes_on(times):
+    """A fit to all but the last four times, and with a gap, predicts those four."""
+    x = pd.Series(np.cos(0.9 * np.arange(len(times))), times.rename("time"))
+    x.iloc[9] = np.nan
+    found = pickle.loads(pickle.dumps(ams.fit_harmonics(x.iloc[:-4], 1)))
+    assert_allclose([found.predict(steps=4), found.predict(times[-4:])], [x.iloc[-4:]] * 2, 0, 1e-6)
+    assert list(found.predict(steps=4).index) == list(times[-4:])
+    return found.frame.iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("freq", "days"),
+    [
+        (pd.offsets.SemiMonthEnd(), 365.2425 / 24),
+        (pd.offsets.WeekOfMonth(week=2, weekday=4), 365.2425 / 12),
+        (pd.offsets.FY5253(weekday=5), 365.2425),
+        (pd.offsets.CustomBusinessDay(weekmask="Mon Wed Sat"), 7 / 3),
+        (pd.offsets.BusinessHour(), 7 / 40),
+        (pd.offsets.BusinessHour(start=["09:00", "13:30"], end=["12:00", "16:00"]), 7 / 27.5),
+        (pd.offsets.CustomBusinessHour(weekmask="Mon Tue Wed"), 7 / 24),
+    ],
+    ids=str,
+)
+def test_the_frequency_of_the_index_gives_the_labels_and_the_period(freq, days):
+    row = assert_goes_on(pd.date_range("2019", periods=100, freq=freq))
+    assert row.calendar_period / pd.Timedelta(days=row.period) == pytest.approx(days, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("calendar", "year"), [("noleap", 365), ("360_day", 360), ("julian", 365.25)]
+)
+@pytest.mark.parametrize(("freq", "share"), [("MS", 1 / 12), ("YS", 1), ("2D", 0)])
+def test_the_calendars_of_climate_models(calendar, year, freq, share):
+    times = xarray.date_range("0001", periods=400, freq=freq, calendar=calendar, use_cftime=True)
+    row = assert_goes_on(times)
+    assert row.calendar_period / pd.Timedelta(days=row.period) == pytest.approx(year * share or 2)
+    found = ams.fit_harmonics(
+        xarray.DataArray(VALUES, {"day": ("row", np.array(times[:N]))}, "row"), 1
+    )
+    assert found.predict().index[-1] == times[N - 1]
+    assert found.predict([times[5] - times[0]]).item() == pytest.approx(
+        found.predict().iloc[5], 0.05
+    )
+    with pytest.raises(TypeError, match=f"{calendar} calendar"):
+        found.predict(DAYS)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.Index(np.arange(-120, 120, dtype=np.int8)),
+        pd.Index(np.arange(-30_000, 30_000, 250, dtype=np.int16)),
+        pd.Index(np.arange(240, dtype=np.uint8)),
+        pd.Index(np.arange(-250, 250, dtype=np.int64) * (365 * DAY * 10**9)),
+        pd.DatetimeIndex(np.arange(-250, 250, dtype=np.int64) * (365 * DAY * 10**9)),
+        pd.DatetimeIndex(np.datetime64("1000", "s") + np.arange(500, dtype=np.int64) * 365 * DAY),
+        pd.TimedeltaIndex(np.arange(500) * np.timedelta64(365 * DAY, "s")),
+    ],
+    ids=lambda times: str(times.dtype),
+)
+def test_long_spans_and_narrow_integers_do_not_overflow(times):
+    assert assert_goes_on(times).period == pytest.approx(2 * np.pi / 0.9)
+
+
+WEEKS = dates("W-SUN")
+UNKNOWN_CODES = {
+    "quarters": 1950 + np.arange(N) // 4 + (np.arange(N) % 4 + 1) / 10,
+    "half years": 1800 + np.arange(N) // 2 + (np.arange(N) % 2 + 1) / 10,
+    "weeks from Sunday": WEEKS.strftime("%Y.%U").astype(float),
+    "months with two digits for the year": MONTHS.strftime("%y%m").astype(int),
+    "hours": HOURS.strftime("%Y%m%d%H").astype(np.int64),
+    "times of day": dates("min").strftime("%H%M").astype(int),
+}
+
+
+@pytest.mark.parametrize("name", UNKNOWN_CODES)
+def test_a_regular_pattern_of_gaps_is_named(name):
+    x = pd.Series(VALUES, UNKNOWN_CODES[name])
+    with pytest.warns(UserWarning, match="index of x jump at regular intervals"):
+        ams.fit_harmonics(x.drop(x.index[GAPS]), 1)
+
+
+def test_random_gaps_and_rows_of_nan_seldom_get_that_warning():
+    rng = np.random.default_rng(0)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ams.SymmetricToeplitz.from_data(dated(1700 + np.arange(N)).mask(np.arange(N) % 7 > 4), 1)
+        assert not caught
+        for share in rng.uniform(0.01, 0.5, 300):
+            ams.SymmetricToeplitz.from_data(dated(1700 + np.arange(N))[rng.random(N) > share], 1)
+    assert len(caught) <= 6
+
+
+def test_a_stray_time_is_named():
+    with pytest.raises(ValueError, match=r"time 1970-01-01 00:00:00 in the index .* mistyped"):
+        ams.fit_harmonics(dated(HOURS[1:].insert(7, pd.Timestamp(0))))
+    with pytest.warns(UserWarning, match="time 2030-01-08 00:00:00 in the index"):
+        ams.fit_harmonics(dated(DAYS[1:].insert(7, pd.Timestamp("2030-01-08"))), 1)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from . import model_calendars
+
 POSITIONAL = "or pass .to_numpy() to take the rows as evenly spaced."
 
 
@@ -18,12 +20,9 @@ def as_pandas(x: Any) -> Any:
     if package in ("dask", "dask_expr"):
         x = x.compute()
     elif package == "xarray":
-        if hasattr(x, "data_vars") or (x := x.squeeze()).ndim != 1:
+        if hasattr(x, "data_vars") or (x := x.squeeze() if x.ndim > 1 else x).ndim > 1:
             raise ValueError("x has several variables or dimensions. Select one series from it.")
-        # The times may be a coordinate along a dimension of another name.
-        along = [c.to_numpy() for c in x.coords.values() if c.ndim == 1 and c.dtype.kind in "mM"]
-        index = x.indexes.get(x.dims[0], along[0] if along else None)
-        return pd.Series(x.to_numpy(), index, name=x.name)
+        return pd.Series(np.ravel(x.values), _time_coordinate(x), name=getattr(x, "name", None))
     elif package == "polars" and hasattr(x, "to_numpy"):
         columns = x.get_columns() if hasattr(x, "get_columns") else [x]
         x = pd.DataFrame({column.name or None: column.to_numpy() for column in columns})
@@ -36,11 +35,27 @@ def as_pandas(x: Any) -> Any:
     return x
 
 
+def _time_coordinate(x: Any) -> Any:
+    """The coordinate of dates, else one that is marked as time, else the dimension's own."""
+
+    def merit(name: Any) -> tuple[bool, bool, bool]:
+        values, attributes = x.coords[name].values, x.coords[name].attrs
+        dated = values.dtype.kind in "mM" or model_calendars.holds_dates(values)
+        marked = "time" in (str(name).lower(), attributes.get("standard_name"))
+        return dated, marked or attributes.get("axis") == "T", name in x.dims
+
+    along = [name for name, values in getattr(x, "coords", {}).items() if values.ndim == 1]
+    if not along or not any(merit(best := max(along, key=merit))):
+        return None
+    return x.indexes[best] if best in x.indexes and best in x.dims else x.coords[best].values
+
+
 def as_index(times: Any) -> pd.Index:
     """Of dates, periods, durations or plain NumPy numbers, where that is what they are."""
     if not isinstance(times, pd.Index):
         zone = getattr(getattr(times, "dtype", None), "time_zone", None)  # polars drops it
-        times = pd.Index(as_pandas(times) if pd.api.types.is_list_like(times) else [times])
+        times = as_pandas(times)
+        times = pd.Index(times if pd.api.types.is_list_like(times) else [times])
         if zone:
             times = pd.DatetimeIndex(times).tz_localize("UTC").tz_convert(zone)
     index: Any = times
@@ -52,8 +67,12 @@ def as_index(times: Any) -> pd.Index:
         index = pd.Index(index.array.__arrow_array__().to_pandas(), name=index.name)
     elif index.dtype.kind in "iuf" and not isinstance(index.dtype, np.dtype):
         index = index.astype(float if index.hasnans else index.dtype.numpy_dtype)
-    if type(index).__name__ == "CFTimeIndex":  # a model's calendar, whose dates pandas cannot hold
-        index = pd.to_timedelta([time - index[0] for time in index])
+    if (
+        index.dtype.kind in "iu"
+    ):  # differences overflow in a narrow type, and wrap in an unsigned one
+        index = index.astype(np.int64 if (index <= np.iinfo(np.int64).max).all() else float)
+    if model_calendars.holds_dates(index):
+        return pd.Index(np.asarray(index), dtype=object, name=index.name)
     if index.dtype == object:
         index = _from_objects(index)
     return pd.Index(index)
@@ -72,7 +91,8 @@ def _from_objects(index: pd.Index) -> pd.Index:
 
 def checked(index: pd.Index, subject: str) -> pd.Index:
     """`subject` is what the caller knows the times as."""
-    if not isinstance(index, pd.PeriodIndex) and index.dtype.kind not in "iufmM":
+    dated = isinstance(index, pd.PeriodIndex) or model_calendars.holds_dates(index)
+    if not dated and index.dtype.kind not in "iufmM":
         raise TypeError(
             f"{subject} holds {index.inferred_type} labels, not times. Convert it with "
             f"pandas.to_datetime, {POSITIONAL}"

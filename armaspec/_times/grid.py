@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 
-from .._solvers.arrays import Reals
-from . import codes
+from .._solvers.arrays import Array, Reals
+from . import codes, model_calendars
 
 DAY = 86_400.0
 MONTH = 365.2425 / 12 * DAY
@@ -26,7 +26,8 @@ class Grid:
     """The times first, first + step, ...
 
     If `first` is a number so is the step, and if it is a Period the step counts periods. If it is
-    a Timestamp or a Timedelta, the step is a Timedelta, a number of seconds or a calendar offset.
+    a Timestamp, a Timedelta or a date of cftime, the step is a Timedelta, a number of seconds or a
+    calendar offset.
     Timestamps are naive: on the wall clock of `zone`, or in UTC.
 
     A label within `snap` samples of the grid is taken to be on it. `code` says how labels that are
@@ -42,7 +43,8 @@ class Grid:
 
     @property
     def is_numeric(self) -> bool:
-        return not isinstance(self.first, pd.Timestamp | pd.Timedelta | pd.Period)
+        is_time = isinstance(self.first, pd.Timestamp | pd.Timedelta | pd.Period)
+        return not (is_time or model_calendars.is_date(self.first))
 
     @property
     def months(self) -> int:
@@ -53,12 +55,16 @@ class Grid:
 
     def times(self, start: int, count: int) -> pd.Index:
         """The labels of samples start .. start + count - 1, for start >= 0."""
-        places = np.arange(start, start + count)
+        places = np.arange(start, start + count, dtype=np.int64)
         if isinstance(self.first, pd.Period):
             periods = np.rint(places * self.step).astype(np.int64)
             return pd.period_range(self.first, periods=1).repeat(count) + periods
         if self.is_numeric:
             return pd.Index(self.first + self.step * places)
+        if model_calendars.is_date(self.first):
+            if self.months:
+                return model_calendars.after_months(self.first, places * self.months)
+            return model_calendars.after_seconds(self.first, places * (self.seconds or 0))
         if isinstance(self.step, offsets.BaseOffset):
             times = _date_range(self.first, start + count, self.step)[start:]
         elif isinstance(self.step, pd.Timedelta) and isinstance(self.first, pd.Timestamp):
@@ -66,7 +72,7 @@ class Grid:
         elif isinstance(self.step, pd.Timedelta):
             return pd.Index(self.first + self.step * places)
         else:
-            times = self.first + durations(places * self.step)
+            times = self.first + durations(places * self.step, self.step < 1)
         if self.code:
             return codes.from_dates(times, self.code)
         if self.zone is None:
@@ -85,7 +91,9 @@ class Grid:
             periods: Any = pd.PeriodIndex(times, freq=self.first.freq)
             return np.asarray((periods.asi8 - self.first.ordinal) / (self.step * self.first.freq.n))
         if self.is_numeric:
-            return np.asarray((times - self.first) / self.step, float)
+            return differences(np.asarray(times), self.first) / self.step
+        if model_calendars.is_date(self.first):
+            return self._in_model_calendar(times)
         if isinstance(self.first, pd.Timestamp):
             times = naive(pd.DatetimeIndex(times), self.zone, self.utc)
         else:
@@ -101,6 +109,19 @@ class Grid:
         places = np.arange(len(knots)) - (len(knots) - len(after))
         return np.interp(seconds_since(times, self.first), seconds_since(knots, self.first), places)
 
+    def _in_model_calendar(self, times: Any) -> Reals:
+        if isinstance(times, pd.TimedeltaIndex):  # the time since the first date
+            return np.asarray(times.total_seconds()) / (self.seconds or 1)
+        if not model_calendars.holds_dates(times) or times[0].calendar != self.first.calendar:
+            raise TypeError(
+                f"times must be dates of cftime in the {self.first.calendar} calendar, like those "
+                "of the data. For the samples that follow the data, use steps=."
+            )
+        if self.months:
+            months = model_calendars.months_of([self.first, *times])
+            return np.asarray((months[1:] - months[0]) / self.months)
+        return model_calendars.seconds_since(times, self.first) / (self.seconds or 1)
+
     @property
     def seconds(self) -> float | None:
         """The mean length of a step, if the times are dates or durations."""
@@ -108,6 +129,8 @@ class Grid:
             return None
         if isinstance(self.first, pd.Period):
             return float(self.step * _mean_seconds(self.first.freq))
+        if self.months and model_calendars.is_date(self.first):
+            return self.months * model_calendars.month_in_seconds(self.first)
         if self.months:
             return self.months * MONTH
         if isinstance(self.step, offsets.BaseOffset):
@@ -123,17 +146,27 @@ def _date_range(first: pd.Timestamp, count: int, step: Any) -> pd.DatetimeIndex:
 def _mean_seconds(step: Any, start: pd.Timestamp = pd.Timestamp(2000, 1, 3)) -> float:  # noqa: B008
     if isinstance(step, offsets.Tick):
         return step.nanos / 1e9
-    if type(step) is offsets.BusinessDay:
-        return 1.4 * step.n * DAY
-    if isinstance(step, offsets.CustomBusinessDay):
-        # Its holidays are listed for a span of years, over which their rate is taken.
-        holidays = np.array(step.holidays, "datetime64[D]")
-        years = np.ptp(holidays.astype("datetime64[Y]")).astype(int) + 1 if len(holidays) else 1
-        rate = step.calendar.weekmask.mean() - len(holidays) / (365.2425 * years)
-        return float(step.n * DAY / rate)
+    if isinstance(step, offsets.BusinessDay | offsets.BusinessHour):
+        return float(step.n * DAY / _business_steps_a_day(step))
     mean = (start + 61 * step - (start + step)).total_seconds() / 60
-    months = mean / MONTH
-    return float(round(months) * MONTH if abs(round(months) / months - 1) < 0.01 else mean)
+    halves = 2 * mean / MONTH
+    return float(round(halves) * MONTH / 2 if abs(round(halves) / halves - 1) < 0.01 else mean)
+
+
+def _business_steps_a_day(step: Any) -> float:
+    """On average over all the days of the calendar."""
+    rate = 5 / 7
+    if isinstance(step, offsets.CustomBusinessDay | offsets.CustomBusinessHour):
+        # Its holidays are listed for a span of years, over which their rate is taken.
+        custom: Any = step
+        holidays = np.array(custom.holidays, "datetime64[D]")
+        years = np.ptp(holidays.astype("datetime64[Y]")).astype(int) + 1 if len(holidays) else 1
+        rate = custom.calendar.weekmask.mean() - len(holidays) / (365.2425 * years)
+    if isinstance(step, offsets.BusinessHour):
+        hourly: Any = step
+        opens, closes = ([t.hour + t.minute / 60 for t in ts] for ts in (hourly.start, hourly.end))
+        rate *= sum((close - open_) % 24 for open_, close in zip(opens, closes, strict=True))
+    return rate
 
 
 def naive(times: pd.DatetimeIndex, zone: Any, utc: bool) -> pd.DatetimeIndex:
@@ -154,6 +187,14 @@ def seconds_since(times: Any, first: Any) -> Reals:
     return np.asarray((whole - start) / second + ((ticks - whole) - (origin - start)) / second)
 
 
+def differences(values: Array, first: Any) -> Reals:
+    """Exact for whole numbers, also where int64 would overflow, as for 292 years of nanoseconds."""
+    rough = values.astype(float) - float(first)
+    if values.dtype.kind == "f" or not isinstance(first, int):
+        return rough
+    return np.where(abs(rough) < 2.0**62, values - first, rough)
+
+
 def months_of(times: pd.DatetimeIndex) -> Reals:
     """The month since 1970, with the share of it that has passed."""
     ticks = times.to_numpy().astype("datetime64[s]")
@@ -162,9 +203,12 @@ def months_of(times: pd.DatetimeIndex) -> Reals:
     return np.asarray(month.astype(np.int64) + (ticks - month) / length)
 
 
-def durations(seconds: Reals) -> pd.TimedeltaIndex:
-    """In nanoseconds where they reach, which is 292 years."""
-    unit, per_second = ("ns", 1e9) if abs(seconds).max(initial=0) < 9e9 else ("s", 1.0)
+def durations(seconds: Reals, fine: bool = True) -> pd.TimedeltaIndex:
+    """In nanoseconds if they are `fine` and reach, which is for 292 years."""
+    longest = abs(seconds).max(initial=0)
+    unit, per_second = ("us", 1e6) if longest < 9e12 else ("s", 1.0)
+    if fine and longest < 9e9:
+        unit, per_second = "ns", 1e9
     return pd.TimedeltaIndex(np.rint(seconds * per_second).astype(f"timedelta64[{unit}]"))
 
 

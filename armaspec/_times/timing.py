@@ -9,8 +9,8 @@ import pandas as pd
 from pandas.tseries import offsets
 
 from .._solvers.arrays import Array, Reals
-from . import codes
-from .grid import DAY, MONTH, MONTHLY, Grid, durations, months_of, seconds_since
+from . import codes, model_calendars
+from .grid import DAY, MONTH, MONTHLY, Grid, differences, durations, months_of, seconds_since
 from .steps import JITTER, LABEL_JITTER, Steps, even_steps, on_step, rounding_unit
 
 _EXACT = 1e-6  # of a step: a smaller deviation is the rounding of the labels' own type
@@ -33,6 +33,10 @@ def timing_of(index: pd.Index, freq: Any = None) -> Timing:
     """Of at least two ascending, distinct times. `freq` is that of the index they came from."""
     if isinstance(index, pd.PeriodIndex):
         return _of_periods(index)
+    if model_calendars.holds_dates(index):
+        return _of_model_dates(index)
+    if index.dtype.kind in "mM":
+        index = _in_microseconds(index)
     if isinstance(index, pd.DatetimeIndex):
         return _of_dates(index, freq)
     if isinstance(index, pd.TimedeltaIndex):
@@ -43,6 +47,12 @@ def timing_of(index: pd.Index, freq: Any = None) -> Timing:
         note = f"The index was read as dates written {code}."
         return timing._replace(grid=replace(timing.grid, code=code), notes=(note, *timing.notes))
     return _of_numbers(index.to_numpy())
+
+
+def _in_microseconds(times: Any) -> Any:
+    """Unless that would round them. Nanoseconds reach only 292 years."""
+    coarse = times.as_unit("us")
+    return times if times.unit == "ns" and (coarse != times).any() else coarse
 
 
 def _timing(grid: Grid, steps: Steps, is_jitter: bool = True) -> Timing:
@@ -74,7 +84,7 @@ def _of_periods(index: Any) -> Timing:
 
 
 def _of_numbers(values: Array) -> Timing:
-    u, first = (values - values[0]).astype(float), values[0].item()
+    u, first = differences(values, values[0].item()), values[0].item()
     for steps in even_steps(u):
         unit = rounding_unit(values.astype(float), steps.step) if steps.jitter > _EXACT else 0
         rounding = max(unit, np.spacing(abs(values).max()) if values.dtype.kind == "f" else 0)
@@ -85,9 +95,9 @@ def _of_numbers(values: Array) -> Timing:
         if any(_counts_months(steps.step / day * DAY) for day in days):
             allowed = LABEL_JITTER
         if steps.jitter <= allowed:
-            whole = values.dtype.kind in "iu" and steps.jitter <= _EXACT
-            whole = whole and abs(steps.step - round(steps.step)) <= _EXACT
-            return _timing(Grid(first, round(steps.step) if whole else steps.step), steps)
+            whole_step, rest = divmod(values[-1].item() - first, int(steps.places[-1]))
+            is_whole = values.dtype.kind == "i" and steps.jitter <= _EXACT and not rest
+            return _timing(Grid(first, whole_step if is_whole else steps.step), steps)
     return _uneven(Grid(first), u)
 
 
@@ -112,22 +122,34 @@ def _even_time(grid: Grid, seconds: Reals, most: float = JITTER) -> Timing | Non
                 continue
             other = on_step(seconds, steps.places, rounded)
             if other.jitter <= min(1.5 * steps.jitter + _EXACT / 1e3, allowed):
-                return _timing(replace(grid, step=durations(np.array([rounded]))[0]), other)
+                step = _in_microseconds(durations(np.array([rounded])))[0]
+                return _timing(replace(grid, step=step), other)
         return _timing(replace(grid, step=steps.step), steps)
     return None
+
+
+def _of_model_dates(index: pd.Index) -> Timing:
+    grid, seconds = Grid(index[0]), model_calendars.seconds_since(index, index[0])
+    if timing := _even_time(grid, seconds, _EXACT):
+        return timing
+    is_monthly = np.median(np.diff(seconds)) > MONTH / 2
+    if is_monthly and (steps := _monthly_steps(model_calendars.months_of(index))):
+        step = pd.DateOffset(months=int(steps.step))
+        return _timing(replace(grid, step=step), steps, is_jitter=False)
+    return _even_time(grid, seconds) or _uneven(grid, seconds)
 
 
 def _of_dates(index: pd.DatetimeIndex, freq: Any) -> Timing:
     zone, wall = index.tz, index.tz_localize(None)
     in_utc = wall if zone is None else index.tz_convert(None)
     seconds = seconds_since(in_utc, in_utc[0])
-    for timing in _readings(wall, in_utc, zone, freq):
+    for timing in _interpretations(wall, in_utc, zone, freq):
         if timing:
             return timing
     return _uneven(Grid(in_utc[0], zone=zone, utc=zone is not None), seconds)
 
 
-def _readings(wall: Any, in_utc: Any, zone: Any, freq: Any) -> Iterator[Timing | None]:
+def _interpretations(wall: Any, in_utc: Any, zone: Any, freq: Any) -> Iterator[Timing | None]:
     """The first that is not None holds."""
     clocks = [(Grid(in_utc[0], zone=zone, utc=zone is not None), seconds_since(in_utc, in_utc[0]))]
     usual = np.median(np.diff(clocks[0][1]))
@@ -136,7 +158,8 @@ def _readings(wall: Any, in_utc: Any, zone: Any, freq: Any) -> Iterator[Timing |
         clocks.insert(
             int(usual < DAY / 2), (Grid(wall[0], zone=zone), seconds_since(wall, wall[0]))
         )
-    if isinstance(freq, offsets.BusinessDay | offsets.BusinessHour):
+    # A frequency of fixed length is found below, and much more quickly.
+    if freq is not None and not isinstance(freq, offsets.Tick | offsets.Day | offsets.Week):
         yield _on_offset(wall, freq if freq.n > 0 else -freq, zone)
     if usual > MONTH / 2:
         yield from (_even_time(*clock, _EXACT) for clock in clocks)
@@ -144,8 +167,6 @@ def _readings(wall: Any, in_utc: Any, zone: Any, freq: Any) -> Iterator[Timing |
     elif DAY / 2 < usual < 2 * DAY:
         yield _business_days(wall, zone)
     yield from (_even_time(*clock, most) for most in (_EXACT, JITTER) for clock in clocks)
-    if freq is not None and not isinstance(freq, offsets.Tick):
-        yield _on_offset(wall, freq if freq.n > 0 else -freq, zone)
 
 
 def _on_offset(wall: pd.DatetimeIndex, step: Any, zone: Any) -> Timing | None:
@@ -158,17 +179,20 @@ def _on_offset(wall: pd.DatetimeIndex, step: Any, zone: Any) -> Timing | None:
 
 def _by_months(wall: pd.DatetimeIndex, zone: Any) -> Timing | None:
     """Any day that stands for its month, quarter or year: the first, the last, the third Friday."""
-    u = months_of(wall)
-    for found in even_steps(u - u[0]):
-        months = max(round(found.step), 1)
-        steps = on_step(u - u[0], found.places, months)
-        if steps.jitter * months <= LABEL_JITTER:
-            usual = (kind(months) for kind in MONTHLY)
-            exact = next((s for s in usual if all(map(s.is_on_offset, wall[:50]))), None)
-            step = exact or pd.DateOffset(months=months)
+    if not (steps := _monthly_steps(months_of(wall))):
+        return None
+    usual = (kind(int(steps.step)) for kind in MONTHLY)
+    exact = next((step for step in usual if all(map(step.is_on_offset, wall[:50]))), None)
+    step = exact or pd.DateOffset(months=int(steps.step))
+    return _timing(Grid(wall[0], step, zone), steps, is_jitter=False)
+
+
+def _monthly_steps(months: Reals) -> Steps | None:
+    for found in even_steps(months - months[0]):
+        steps = on_step(months - months[0], found.places, max(round(found.step), 1))
+        if steps.jitter * steps.step <= LABEL_JITTER:
             # A month's later days lie at shares of it that differ with its length.
-            steps = steps._replace(jitter=max(steps.jitter, 0.05 / months))
-            return _timing(Grid(wall[0], step, zone), steps, is_jitter=False)
+            return steps._replace(jitter=max(steps.jitter, 0.05 / steps.step))
     return None
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from .. import _checks
 from .._errors import ModelFitWarning, warn
 from .._likelihood.deviance import Likelihood
+from .._likelihood.records import multiplied_out
 from .._likelihood.search import doubts, maximise
 from .._models.from_statsmodels import model_arma, model_estimates, model_sample
-from .._models.records import class_names, full_name, multiplied_out
+from .._models.records import class_names, full_name
 from .._solvers.arrays import Flags, Reals
 from .._times.rows import warn_unless_consecutive
 from .results import filtered, results_of

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._matrices.arma import Arma
-from .._models.records import Estimates, Sample, multiplied_out
 from .._solvers.arrays import EPS, Reals
 from .coordinates import Coordinates
+from .records import Estimates, Sample, multiplied_out
 from .rows import Rows
 
 # Of a column that differencing or a regression shrinks by this much, only rounding is left.

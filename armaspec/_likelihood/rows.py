@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._matrices.arma import Differencing
-from .._models.records import Lags
 from .._native import kernels
 from .._solvers import costs, threads
 from .._solvers.arrays import Flags, Integers, Reals
+from .records import Lags
 
 _LANES = 8  # the models that one pass of the widest kernel takes, so threads get multiples of it
 _THREAD_SECONDS = 2e-3  # a search calls the kernel too often to gain from threads on less work

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.records import factors_of
 from .._progress import Progress
 from .._solvers.arrays import Reals
 from .deviance import Likelihood
+from .records import factors_of
 
 # With fewer starts, more fits of the competitions' monthly series ended at a local maximum. A pure
 # autoregression seldom has several, and gets one random start.

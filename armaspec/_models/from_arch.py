@@ -9,17 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._likelihood.records import Estimates, multiplied_out
 from .._matrices.arma import Arma
 from .._solvers.arrays import Reals
-from .records import (
-    Description,
-    Estimates,
-    Reader,
-    class_names,
-    full_name,
-    length_of,
-    multiplied_out,
-)
+from .records import Description, Reader, class_names, full_name, length_of
 
 _INTEGRATED = 1e-6  # arch's optimiser stops about this near its bound of 1 on the persistence
 

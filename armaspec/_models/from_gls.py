@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._likelihood.records import Estimates, Sample
 from .._matrices.arma import Arma
-from .records import Description, Estimates, Reader, Sample, class_names
+from .records import Description, Reader, class_names
 
 
 def _is_result(thing: Any) -> bool:

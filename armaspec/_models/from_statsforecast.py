@@ -5,17 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._likelihood.records import Estimates, Sample, multiplied_out
 from .._matrices.arma import Arma
 from .records import (
     Description,
-    Estimates,
     Reader,
-    Sample,
     class_names,
     differencing_of,
     full_name,
     length_of,
-    multiplied_out,
     orders_in_words,
 )
 

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._likelihood.records import Estimates, Lags, Sample
 from .._matrices.arma import Arma, Differencing, lag_polynomials
 from .._solvers.arrays import Flags, Reals
 from .records import (
     Description,
-    Estimates,
-    Lags,
     Reader,
-    Sample,
     class_names,
     differencing_of,
     full_name,

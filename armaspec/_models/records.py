@@ -3,87 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from .._likelihood.records import Estimates, Sample
 from .._matrices.arma import Arma, Differencing
-from .._solvers.arrays import Flags, Integers, Reals
-
-Lags = tuple[list[int], list[int], list[int], list[int]]  # AR, MA, seasonal AR, seasonal MA
-
-
-def factors_of(lags: Lags, values: Reals) -> list[Reals]:
-    """The four lag polynomials, from the coefficients phi, theta, Phi and Theta at `lags`."""
-    factors, start = [], 0
-    for part, sign in zip(lags, (-1, 1, -1, 1), strict=True):
-        factor = np.zeros(max(part, default=0) + 1)
-        factor[0], factor[part] = 1, sign * values[start : start + len(part)]
-        factors.append(factor)
-        start += len(part)
-    return factors
-
-
-def multiplied_out(lags: Lags, values: Reals) -> tuple[Reals, Reals]:
-    """The whole AR and MA lag polynomials."""
-    ar, ma, seasonal_ar, seasonal_ma = factors_of(lags, values)
-    return np.convolve(ar, seasonal_ar), np.convolve(ma, seasonal_ma)
-
-
-class Estimates(NamedTuple):
-    """The estimated parameters that shape the spectrum, and their covariance.
-
-    They are ordered as AR, MA, seasonal AR, seasonal MA (at `lags`), then, where the model has
-    measurement error, its variance and sigma2. With a concentrated scale their ratio stands for
-    the last two. `covariance` is None if the fit has none.
-    """
-
-    lags: Lags
-    values: Reals
-    free: Flags
-    covariance: Reals | None = None
-
-    @classmethod
-    def all_free(cls, lags: Lags, values: Reals, covariance: Reals | None = None) -> "Estimates":
-        return cls(lags, values, np.ones(len(values), bool), covariance)
-
-    def arma(self, values: Reals, fitted: Arma) -> Arma:
-        """The fitted model with other values of these parameters."""
-        ar, ma = multiplied_out(self.lags, values)
-        arma, start = fitted._replace(ar=ar, ma=ma), sum(map(len, self.lags))
-        if start == len(values):
-            return arma
-        # A variance drawn below zero is a draw on the boundary.
-        noise = max(values[start], 0.0)
-        if start + 1 == len(values):  # a concentrated scale: the parameter is a ratio
-            return arma._replace(noise_variance=noise * fitted.sigma2)
-        return arma._replace(noise_variance=noise, sigma2=max(values[-1], 1e-12 * fitted.sigma2))
-
-
-class Sample(NamedTuple):
-    """The data of a fit: `series` [n] is regressed on `design` [n, k], and NaN marks a gap.
-
-    Usually the errors of that regression follow the model, once `differencing` is applied to them.
-    If `lagged` [n, lags] is given, they are white, and the AR terms are further regressors, with a
-    likelihood that is conditional.
-
-    The differenced errors have an unknown constant mean if `has_mean`. `trend` gives the rest of
-    their mean for an AR polynomial: a row for each unknown coefficient, and last the known part.
-    `groups` numbers independent series. The likelihood is that of REML if `restricted`.
-    """
-
-    series: Reals
-    design: Reals
-    differencing: Differencing = Differencing()
-    variance_is_fixed: bool = False
-    lagged: Reals | None = None
-    has_mean: bool = False
-    trend: Callable[[Reals], Reals] | None = None
-    groups: Integers | None = None
-    restricted: bool = False
-
-    @classmethod
-    def of(cls, series: Reals, design: Reals, coefficients: Reals, free: Flags) -> "Sample":
-        """With the regressors whose coefficients are fixed taken out of the series."""
-        return cls(series - design[:, ~free] @ coefficients[~free], design[:, free])
 
 
 class Description(NamedTuple):

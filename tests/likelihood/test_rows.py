@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import armaspec as ams
+from armaspec._likelihood.records import multiplied_out
 from armaspec._likelihood.rows import Rows
 from armaspec._matrices.arma import Arma, Differencing
-from armaspec._models.records import multiplied_out
 
 LAGS = ([1, 2], [1], [4], [4])
 DIFFERENCINGS = [(0, 0, 0), (1, 0, 0), (2, 0, 0), (0, 1, 4), (1, 1, 4), (1, 2, 3)]

@@ -8,9 +8,9 @@ from scipy import fft
 from scipy.special import chdtri, ndtri
 
 from ..._errors import NotStationaryError
+from ..._likelihood.records import Estimates, multiplied_out
 from ..._matrices.arma import Arma
 from ..._matrices.generator import RationalGenerator
-from ..._models.records import Estimates, multiplied_out
 from ..._solvers.arrays import Flags, Integers, Reals
 from ..._solvers.reflections import reflections_of
 from ..extremes import extremes

@@ -145,3 +145,28 @@ def test_intervals_agree_with_statsmodels():
         ams.conditioning(models.ARIMA((2, 0, 0)).fit(Y, NOISE[1:].T))[ends], expected, 5e-3
     )
     assert_allclose(ams.conditioning(arch.ARX(Y, lags=2).fit(disp="off"))[ends], expected, 0.3)
+
+
+@pytest.mark.parametrize("gaps", [[0], [2], [1, 5, 6]])
+def test_statsforecast_with_a_gap_in_the_first_season(gaps):
+    y = 1e4 + signal.lfilter([1, 0.5], season(-1, 4), NOISE[0])
+    y[gaps] = np.nan
+    fit = models.ARIMA((0, 0, 1), 4, (0, 1, 0)).fit(y)
+    theta = fit.model_["coef"]["ma1"]
+    exact = sm.tsa.SARIMAX(y, None, (0, 0, 1), (0, 1, 0, 4), use_exact_diffuse=True).filter(
+        [theta, 1]
+    )
+    counted = ~np.isnan(y) & (exact.forecasts_error_diffuse_cov[0, 0] == 0)
+    sigma2 = np.mean(exact.standardized_forecasts_error[0, counted] ** 2)
+    assert ams.generator(fit).c[0] == pytest.approx(sigma2 * (1 + theta**2), rel=1e-3)
+
+
+def test_both_auto_arimas_with_leading_gaps_and_regressors():
+    from statsforecast.arima import AutoARIMA
+
+    y, x = np.where(np.arange(300) < 20, np.nan, Y + 3 * NOISE[1]), NOISE[1:].T
+    options = {"d": 0, "max_p": 1, "max_q": 1, "start_p": 1, "start_q": 1}
+    expected = ams.conditioning(models.AutoARIMA(**options).fit(y[20:], x[20:]))
+    assert expected.condition_lower.item() < expected.condition_upper.item()
+    for kind in (models.AutoARIMA, AutoARIMA):
+        pd.testing.assert_frame_equal(ams.conditioning(kind(**options).fit(y, x)), expected)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._likelihood.records import Estimates, Sample, multiplied_out
+from .._likelihood.rows import Rows
 from .._matrices.arma import Arma
 from .records import (
     Description,
@@ -46,9 +47,14 @@ def panel(thing: Any) -> "pd.Series[Any] | None":
     return pd.Series(thing.fitted_.ravel(), index)
 
 
+def _fit(thing: Any) -> Any:
+    """The dictionary of results. The AutoARIMA of statsforecast.arima keeps it in a summary."""
+    return getattr(thing.model_, "model", thing.model_)
+
+
 def _estimates(thing: Any) -> Estimates:
     """From `coef`, since its polynomials may be padded; without `var_coef`, which is unreliable."""
-    fit = thing.model_
+    fit = _fit(thing)
     p, q, seasonal_p, seasonal_q, period, *_ = map(int, fit["arma"])
     ar, ma, seasonal_ar, seasonal_ma = (
         [step * lag for lag in range(1, order + 1)]
@@ -60,12 +66,14 @@ def _estimates(thing: Any) -> Estimates:
 
 
 def _sample(thing: Any) -> Sample | None:
-    fit, first = thing.model_, len(_estimates(thing).values)
-    series, coefficients = (
-        np.array(fit["x"], float),
-        np.array([*fit["coef"].values()][first:], float),
+    fit, first = _fit(thing), len(_estimates(thing).values)
+    coefficients = np.array([*fit["coef"].values()][first:], float)
+    # AutoARIMA leaves out leading gaps, but stores the whole series.
+    rows = slice(-len(fit["residuals"]), None)
+    series = np.array(fit["x"], float)[rows]
+    design = (
+        np.empty((len(series), 0)) if fit["xreg"] is None else np.array(fit["xreg"], float)[rows]
     )
-    design = np.empty((len(series), 0)) if fit["xreg"] is None else np.array(fit["xreg"], float)
     if design.shape[1] < len(coefficients):  # the intercept comes first, and has no column
         design = np.column_stack([np.ones(len(series)), design])
     *_, period, d, seasonal_d = fit["arma"]
@@ -74,27 +82,27 @@ def _sample(thing: Any) -> Sample | None:
 
 
 def _read(thing: Any, sigma2: float | None) -> Arma:
-    fit = thing.model_
+    fit = _fit(thing)
     *_, period, d, seasonal_d = fit["arma"]
     differencing = differencing_of(d, seasonal_d, period)
     residuals = np.array(fit["residuals"], float)
     if sigma2 is None:
         # Its own sigma2 is divided by fewer than the residuals; the likelihood's is their mean
         # square, without those that only start the differencing or a conditional fit.
-        observed = residuals[~np.isnan(residuals)]
-        sigma2 = float(np.mean(observed[max(fit["n_cond"], differencing.degree) :] ** 2))
+        used = Rows(~np.isnan(residuals), differencing).used
+        sigma2 = float(np.mean(residuals[used[used >= fit["n_cond"]]] ** 2))
     nobs = length_of(len(residuals) - differencing.degree)
     ar, ma = multiplied_out(*_estimates(thing)[:2])
     return Arma(ar, ma, sigma2, differencing=differencing, nobs=nobs)
 
 
 def _describe(thing: Any) -> Description:
-    p, q, seasonal_p, seasonal_q, period, d, seasonal_d = thing.model_["arma"]
+    p, q, seasonal_p, seasonal_q, period, d, seasonal_d = _fit(thing)["arma"]
     seasonal = (
         seasonal_p,
         seasonal_d,
         seasonal_q,
         period * any((seasonal_p, seasonal_d, seasonal_q)),
     )
-    missing = int(np.isnan(thing.model_["residuals"]).sum())
+    missing = int(np.isnan(_fit(thing)["residuals"]).sum())
     return Description(f"ARIMA{orders_in_words((p, d, q), seasonal)}", missing=missing)

@@ -108,6 +108,18 @@ def test_its_upper_end_is_infinite_where_a_unit_root_is_not_rejected():
     assert 0 < sum(kept) < 12
 
 
+def test_a_finite_upper_end_is_not_left_to_speak_against_a_unit_root():
+    noted = {}
+    for phi in (1, 0.5):
+        draws = signal.lfilter([1], [1, -phi], np.random.default_rng(0).normal(size=(30, 150)))
+        fits = [ams.fit_arima(sm.tsa.ARIMA(y, order=(1, 0, 0), trend="ct")) for y in draws]
+        noted[phi] = np.mean(
+            ["unit root" in ams.conditioning(f).interval_note.item() for f in fits]
+        )
+    assert noted[1] > 0.9
+    assert noted[0.5] < 0.1
+
+
 def test_it_covers_an_ma_unit_root():
     matrix = ams.covariance(ams.RationalGenerator.from_arma([1], [1, -1]), 80)
     truth = ams.conditioning(matrix).condition_number.item()
@@ -149,6 +161,7 @@ def test_white_noise_fixed_models_and_fits_that_are_far_off():
     row = ams.conditioning(SARIMAX(Y).filter([0.1, 1])).iloc[0]
     assert row.condition_lower == row.condition_number < row.condition_upper
     assert "far from the maximum" in row.interval_note
+    assert "fit_arima" in row.interval_note
 
 
 def without_data(y, order, **options):

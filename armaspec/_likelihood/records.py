@@ -22,6 +22,12 @@ def factors_of(lags: Lags, values: Reals) -> list[Reals]:
     return factors
 
 
+def inverse_roots(lags: Lags, values: Reals) -> list[Reals]:
+    """Their moduli for each of the four polynomials; for a seasonal one, in the seasonal lag."""
+    short = (each[:: np.gcd.reduce(np.flatnonzero(each)) or 1] for each in factors_of(lags, values))
+    return [np.abs(np.roots(terms)) for terms in short]
+
+
 def multiplied_out(lags: Lags, values: Reals) -> tuple[Reals, Reals]:
     """The whole AR and MA lag polynomials."""
     ar, ma, seasonal_ar, seasonal_ma = factors_of(lags, values)

@@ -13,7 +13,7 @@ import numpy as np
 from .._progress import Progress
 from .._solvers.arrays import Reals
 from .deviance import Likelihood
-from .records import factors_of
+from .records import inverse_roots
 
 # With fewer starts, more fits of the competitions' monthly series ended at a local maximum. A pure
 # autoregression seldom has several, and gets one random start.
@@ -78,10 +78,8 @@ def doubts(likelihood: Likelihood, maximum: Maximum) -> list[str]:
             "steady cycle by seasonal terms or regressors."
         )
     values = likelihood.coordinates.values(maximum.point[None])[0]
-    for name, factor in zip(_FACTORS, factors_of(likelihood.lags, values), strict=True):
-        stride = int(np.gcd.reduce(np.flatnonzero(factor))) or 1
-        inverse_roots = abs(np.roots(factor[::stride]))
-        if (abs(inverse_roots - 1) < _ON_THE_CIRCLE).any():
+    for name, moduli in zip(_FACTORS, inverse_roots(likelihood.lags, values), strict=True):
+        if (abs(moduli - 1) < _ON_THE_CIRCLE).any():
             remedy = "The series may need one more difference, or a trend."
             if name.endswith("MA"):
                 remedy = "The series may be over-differenced, or the model may have too many terms."
@@ -89,7 +87,7 @@ def doubts(likelihood: Likelihood, maximum: Maximum) -> list[str]:
                 f"The {name} polynomial has a root on the unit circle. That is the boundary of the "
                 f"parameters, where their standard errors do not hold. {remedy}"
             )
-        elif (inverse_roots > 1).any():
+        elif (moduli > 1).any():
             notes.append(
                 f"The {name} polynomial has a root inside the unit circle, so the model is not "
                 "invertible. Use consecutive lags without fixed parameters if it has to be."

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from ..._likelihood.deviance import Likelihood
+from ..._likelihood.records import inverse_roots
 from ..._matrices.generator import RationalGenerator
 from ..._models.dispatch import evidence
 from ..._solvers.arrays import Reals
 from .draws import DRAWS, Draws
 from .profile import Profile
 
+# The 1% point of n (1 - rho) under a unit root with a trend (Dickey and Fuller 1979).
+_DICKEY_FULLER = 29.5
 _SPARE_ROWS = 3  # with fewer observations beyond the parameters there is no likelihood to speak of
 _SLOW_DEGREE = 60  # above this, the few hundred models that are tried take many seconds
 
@@ -40,10 +43,17 @@ def interval_columns(
         if not profile.holds_the_fit:
             note = (
                 "The fit is far from the maximum of its likelihood on these data, so the interval "
-                "is stretched to hold its condition number. Check that it converged."
+                "is stretched to hold its condition number. statsmodels often stops early on data "
+                "in very large or small units. Refit the model with armaspec.fit_arima."
             )
         elif np.isinf(upper).any():
             note = "The data do not rule out an AR unit root, so the upper end is infinite."
+        elif not likelihood.is_conditional and _may_have_a_unit_root(likelihood, profile.best):
+            note = (
+                "The series may have an AR unit root, and then has no covariance matrix. The "
+                "interval assumes that it is stationary, so a finite upper end is no evidence "
+                "against a unit root. Test for one, for example with statsmodels' adfuller."
+            )
     elif draws:
         bounds, note = draws.bounds(orders, estimate, alpha)
     else:
@@ -60,3 +70,10 @@ def interval_columns(
 def _is_usable(likelihood: Likelihood) -> bool:
     start = likelihood.coordinates.start[None]
     return likelihood.freedom >= _SPARE_ROWS and bool(likelihood(start)[0] < math.inf)
+
+
+def _may_have_a_unit_root(likelihood: Likelihood, point: Reals) -> bool:
+    """The exact likelihood falls to zero at an AR unit root, so it cannot show one by itself."""
+    moduli = inverse_roots(likelihood.lags, likelihood.coordinates.values(point[None])[0])
+    largest = np.concatenate(moduli[::2]).max(initial=0)
+    return bool(largest and likelihood.count * (1 - largest) < _DICKEY_FULLER)

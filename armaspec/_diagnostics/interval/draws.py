@@ -68,7 +68,7 @@ class Draws:
         if np.mean(invertible[1:] != invertible[0]) > alpha / 2:
             return "an MA root is too near the unit circle for them"
         if self._is_too_certain():
-            return "the fit's standard errors are impossibly small; refit it on rescaled data"
+            return "the fit's standard errors are impossibly small; refit it with fit_arima"
         return ""
 
     def _stable(self, values: Reals, factors: tuple[int, int], sign: int) -> Flags:

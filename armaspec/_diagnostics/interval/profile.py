@@ -32,11 +32,13 @@ _LONGEST_AXIS = 1.0  # in coordinates: a flat direction still gets steps of a mo
 
 
 class Profile:
+    """`best` is the maximum of the likelihood that is nearest to the fit."""
+
     def __init__(self, likelihood: Likelihood, alpha: float) -> None:
         self._likelihood, self._coordinates = likelihood, likelihood.coordinates
         self._allowed, self._limits = float(chdtri(1, alpha)), self._coordinates.limits
         self._generators: dict[bytes, RationalGenerator] = {}
-        start = self._best = self._coordinates.start
+        start = self.best = self._coordinates.start
         self._least = float(likelihood(start[None])[0])
         if len(start):
             self._maximise_likelihood()
@@ -46,7 +48,7 @@ class Profile:
 
     def bounds(self, orders: Integers) -> Reals:
         """[2, len(orders)]: the lower and the upper ends."""
-        if not len(self._best):
+        if not len(self.best):
             return np.full((2, len(orders)), np.nan)
         searched = _searched(orders)
         starts, bounds = list(self._starts()), np.empty((2, len(orders)))
@@ -83,21 +85,21 @@ class Profile:
         """The fit may have stopped early, or have used another estimator."""
         for _ in range(2):
             self._axes = self._principal_axes()
-            point = self._minimise(self._excess, self._best, constrained=False)
+            point = self._minimise(self._excess, self.best, constrained=False)
             gain = -self._excess(point)
             if gain > 0:
-                self._best, self._least = point, self._least - gain
+                self.best, self._least = point, self._least - gain
             if gain < 1:  # the axes, found where the search began, still hold
                 break
 
     def _principal_axes(self) -> Reals:
         """Columns along which the deviance, by its curvature, rises by the allowed amount."""
-        steps = _CURVATURE_STEP * np.eye(len(self._best))
-        centre = self._excess(self._best)
-        ahead, behind = self._excesses(self._best + steps), self._excesses(self._best - steps)
+        steps = _CURVATURE_STEP * np.eye(len(self.best))
+        centre = self._excess(self.best)
+        ahead, behind = self._excesses(self.best + steps), self._excesses(self.best - steps)
         curvature = np.diag(ahead + behind - 2 * centre)
         for i, j in zip(*np.triu_indices(len(steps), 1), strict=True):
-            both = self._excess(self._best + steps[i] + steps[j])
+            both = self._excess(self.best + steps[i] + steps[j])
             curvature[i, j] = curvature[j, i] = both - ahead[i] - ahead[j] + centre
         values, vectors = np.linalg.eigh(curvature / (2 * _CURVATURE_STEP**2 * self._allowed))
         return np.asarray(vectors / np.sqrt(np.maximum(abs(values), _LONGEST_AXIS**-2)))
@@ -109,7 +111,7 @@ class Profile:
 
         def beyond(length: float) -> float:
             if length not in known:
-                excess = self._excess(self._inside(self._best + length * step))
+                excess = self._excess(self._inside(self.best + length * step))
                 known[length] = math.sqrt(max(excess, 0)) - math.sqrt(self._allowed)
             return known[length]
 
@@ -118,16 +120,16 @@ class Profile:
         if beyond(outer) > 0:
             optimize.brentq(beyond, inner, outer, xtol=1e-12, rtol=_TOLERANCE, disp=False)
         furthest = max(length for length, value in known.items() if value <= _TOLERANCE)
-        return self._inside(self._best + furthest * step)
+        return self._inside(self.best + furthest * step)
 
     def _starts(self) -> Iterator[Reals]:
         """Points of the region. It may be in pieces, so white noise and MA unit roots are tried."""
-        yield self._best
+        yield self.best
         yield from (self._edge(sign * axis) for axis in self._axes.T for sign in (1, -1))
         others = [self._coordinates.white]
         for index in np.flatnonzero(self._limits == 1):
-            others.append(self._best.copy())
-            others[-1][index] = math.copysign(1, self._best[index])
+            others.append(self.best.copy())
+            others[-1][index] = math.copysign(1, self.best[index])
         yield from (point for point in others if self._excess(point) <= self._allowed)
 
     def _search(self, n: int, sign: int, starts: list[Reals]) -> Reals:
@@ -140,7 +142,7 @@ class Profile:
             return start
         point = self._minimise(objective, start, constrained=True)
         if self._excess(point) > self._allowed + _TOLERANCE:
-            point = self._edge(point - self._best)
+            point = self._edge(point - self.best)
         return point if objective(point) < value else start
 
     def _minimise(

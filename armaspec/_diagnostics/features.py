@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._matrices.generator import RationalGenerator
-from .._solvers.arrays import Complexes, Reals
+from .._solvers.arrays import Complexes, Flags, Reals
 
 _NEAR = 0.05  # of the unit circle, and of a polynomial's value beside it to its leading term
 _CANCELLING = 0.15  # in the distance |a - b| / |1 - conj(a) b| of the unit disc
+_SAME_FREQUENCY = _NEAR / (2 * np.pi)  # a root that near shapes the density over about this band
+_ZERO = 1e-9  # a lower frequency is the rounding of a real root
 
 
 def _upper_half(roots: Complexes) -> Complexes:
@@ -40,68 +42,104 @@ def roots(generator: RationalGenerator) -> pd.DataFrame:
     return frame.sort_values(["polynomial", "frequency", "modulus"], ignore_index=True)
 
 
-def _near_the_circle(terms: Reals, found: Complexes) -> Complexes:
+def _near_the_circle(terms: Reals, found: Complexes) -> Flags:
     """A long season puts every root near the circle, so the polynomial must be small there too."""
     values = abs(np.polyval(terms[::-1], found / abs(found)))
-    near = (abs(np.log(abs(found))) < _NEAR) & (values < _NEAR * max(abs(terms[[0, -1]])))
-    return np.asarray(found[near][np.argsort(values[near], kind="stable")])
+    return np.asarray((_depths(found) < _NEAR) & (values < _NEAR * max(abs(terms[[0, -1]]))))
+
+
+def _depths(found: Complexes) -> Reals:
+    """About their distances from the unit circle."""
+    return np.asarray(abs(np.log(abs(found))))
+
+
+def _share_a_frequency(first: Complexes, second: Complexes) -> Flags:
+    return np.asarray(abs(_frequency(first)[:, None] - _frequency(second)) < _SAME_FREQUENCY)
 
 
 def _where(found: Complexes) -> str:
     frequency = _frequency(found[0])
-    place = "frequency zero" if frequency < 1e-9 else f"period {1 / frequency:.4g}"
+    place = "frequency zero" if frequency < _ZERO else f"period {1 / frequency:.4g}"
     others = f" (and {len(found) - 1} more)" * (len(found) > 1)
     return f"modulus {abs(found[0]):.6g} at {place}{others}"
 
 
+def _diagnosed(generator: RationalGenerator) -> tuple[Complexes, Complexes, Complexes]:
+    """The AR roots that make a peak, the MA roots that make a trough, and pairs [k, 2] that cancel.
+
+    Each frequency gets one diagnosis. Roots that cancel make neither a peak nor a trough, and of
+    the others at one frequency, a peak comes before a trough.
+    """
+    ar, ma = _upper_half(generator._ar_roots()), _upper_half(generator._ma_roots())
+    is_peak = _near_the_circle(generator.a, ar)
+    is_trough = _near_the_circle(generator._ma_polynomial()[1], ma)
+    # An MA root and its mirror image in the circle shape the spectral density alike.
+    poles, zeros = 1 / ar[:, None], np.where(abs(ma) < 1, ma.conj(), 1 / ma)
+    distances = abs(poles - zeros) / abs(1 - poles.conj() * zeros)
+    # An MA root also removes the peak of an AR root that is further from the circle than itself.
+    removes = np.outer(is_peak, is_trough) & (_depths(ar)[:, None] > _depths(ma))
+    distances[(distances >= _CANCELLING) & ~(removes & _share_a_frequency(ar, ma))] = np.inf
+    pairs = []
+    while distances.min(initial=np.inf) < np.inf:
+        i, j = np.unravel_index(distances.argmin(), distances.shape)
+        pairs.append([ar[i], ma[j]])
+        distances[i], distances[:, j], is_peak[i], is_trough[j] = np.inf, np.inf, False, False
+
+    # Added white noise fills in the trough that an MA root makes.
+    is_trough &= generator._noise_floor <= _NEAR**2 * abs(generator._variance)
+    is_trough &= ~_share_a_frequency(ma, ar[is_peak]).any(axis=1)
+    peaks, troughs = (
+        each[np.lexsort([_frequency(each), _depths(each).round(9)])]
+        for each in (ar[is_peak], ma[is_trough])
+    )
+    cancelling = np.reshape(pairs, (-1, 2))
+    elsewhere = ~_share_a_frequency(cancelling[:, 0], np.r_[peaks, troughs]).any(axis=1)
+    return peaks, troughs, cancelling[elsewhere]
+
+
 def causes(generator: RationalGenerator, negative_eigenvalues: int) -> dict[str, str]:
     """A short name and a sentence or two for each."""
-    ar, ma = generator.a, generator._ma_polynomial()[1]
-    ar_roots, ma_roots = _upper_half(generator._ar_roots()), _upper_half(generator._ma_roots())
+    peaks, troughs, pairs = _diagnosed(generator)
+    differencing = generator._filter.polynomial()
+    undone = troughs[abs(np.polyval(differencing, troughs / abs(troughs))) < _NEAR]
+
     found = {}
     if negative_eigenvalues:
         found["indefinite matrix"] = (
             f"{negative_eigenvalues:,} of its eigenvalues are negative, so it is no covariance "
             "matrix, whatever its condition number. The numerator c is negative at some frequency."
         )
-    if len(near := _near_the_circle(ar, ar_roots)):
-        advice = "The series may need differencing."
-        if _frequency(near[0]) > 1e-9:
-            advice = (
-                "That cycle is almost deterministic: try seasonal differencing or fit_harmonics."
-            )
+    if len(peaks):
+        advice = "That cycle is almost deterministic: try seasonal differencing or fit_harmonics."
+        if len(undone):
+            advice = "The model's differencing leaves this peak, so another filter may suit better."
+        elif _frequency(peaks).max() < _ZERO:
+            advice = "The series may need differencing."
         found["AR root near the unit circle"] = (
-            f"A root of {_where(near)} makes a tall, narrow peak in the spectral density, and so "
+            f"A root of {_where(peaks)} makes a tall, narrow peak in the spectral density, and so "
             f"very large eigenvalues. {advice}"
         )
-    # Added white noise fills in the trough that an MA root makes.
-    filled = generator._noise_floor > _NEAR**2 * abs(generator._variance)
-    if len(near := _near_the_circle(ma, ma_roots)) and not filled:
+    if len(troughs):
         name, advice = "MA root near the unit circle", "A filter may have removed that frequency."
-        differencing = generator._filter.polynomial()
-        if abs(np.polyval(differencing, near / abs(near))).min() < _NEAR:
-            name = "over-differencing"
+        if len(undone):
+            name, troughs = "over-differencing", undone
             advice = (
                 f"It nearly undoes the differencing {generator.differencing}: try a difference "
-                "fewer, with a trend or seasonal terms."
+                "fewer, with a trend or seasonal dummies."
             )
-        elif _frequency(near).min() < 1e-9:
-            name, advice = (
-                "over-differencing",
-                "If the series was differenced beforehand, that may not have been needed.",
-            )
+        elif _frequency(troughs).min() < _ZERO and not len(peaks):
+            name = "over-differencing"
+            advice = "If the series was differenced beforehand, that may not have been needed."
         found[name] = (
-            f"An MA root of {_where(near)} takes the spectral density almost to zero, and the "
+            f"An MA root of {_where(troughs)} takes the spectral density almost to zero, and the "
             f"smallest eigenvalues with it. {advice}"
         )
-    # An MA root and its mirror image in the circle shape the spectral density alike.
-    poles, zeros = 1 / ar_roots[:, None], np.where(abs(ma_roots) < 1, ma_roots.conj(), 1 / ma_roots)
-    distances = abs(poles - zeros) / abs(1 - poles.conj() * zeros)
-    if distances.min(initial=1) < _CANCELLING:
-        pole, zero = np.unravel_index(distances.argmin(), distances.shape)
+    if len(pairs):
+        advice = "Try a model with an AR and an MA term fewer."
+        if _depths(pairs[0]).max() < _NEAR:
+            advice = "So near the unit circle they imitate a fixed level or cycle: try regressors."
         found["factors that nearly cancel"] = (
-            f"An AR root of {_where(ar_roots[[pole]])} is close to an MA root of "
-            f"{_where(ma_roots[[zero]])}. The pair hardly changes the covariance, so its "
-            "coefficients are poorly determined. Try a model with an AR and an MA term fewer."
+            f"An AR root of {_where(pairs[:1, 0])} is close to an MA root of "
+            f"{_where(pairs[:1, 1])}, so their coefficients are poorly determined. {advice}"
         )
     return found

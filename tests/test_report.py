@@ -66,6 +66,19 @@ def test_cycles_are_the_peaks_of_the_spectral_density(name):
         ([1], [1, -0.999], ["over-differencing"]),
         ([1], [1, 1], ["MA root near the unit circle"]),
         (times([1, -0.6], [1, 0.5]), [1, -0.58], ["factors that nearly cancel"]),
+        (
+            [1, -0.99],
+            season(-0.99, 12),
+            ["MA root near the unit circle", "factors that nearly cancel"],
+        ),
+        (times([1, -0.99], [1, -0.99]), [1, -0.991], ["AR root near the unit circle"]),
+        ([1, -0.999], [1, -0.97], ["AR root near the unit circle"]),
+        ([1, -0.99], [1, -0.991], ["factors that nearly cancel"]),
+        (
+            resonance(0.995, 1),
+            [1, -1],
+            ["AR root near the unit circle", "MA root near the unit circle"],
+        ),
         ([1, -0.6], [1, -1 / 0.58], ["factors that nearly cancel"]),
     ],
 )
@@ -109,6 +122,16 @@ def test_plots_stay_small(name, n):
     own, ax = plt.subplots()
     assert report.plot(ax=ax) is own
     plt.close("all")
+
+
+def test_a_covariance_is_analysed_at_its_own_size():
+    matrix = ams.covariance(model("cycle"), 50)
+    expected = ams.analyze(model("cycle"), 50).conditioning
+    pd.testing.assert_frame_equal(ams.analyze(matrix).conditioning, expected)
+    assert ams.analyze_many([matrix]).condition_number.item() == expected.condition_number.item()
+    assert ams.analyze(matrix, 9).n == 9
+    with pytest.raises(TypeError, match="SymmetricToeplitz is not a time-series model"):
+        ams.analyze(ams.covariance(ams.SymmetricToeplitz([2, 1])))
 
 
 def test_what_is_not_a_model_is_refused():

@@ -13,7 +13,7 @@ from .._models.from_statsforecast import panel
 from . import features
 from .conditioning import COLUMNS, TARGET_COLUMNS, check_target, rows
 from .cycles import cycles
-from .report import model_generator
+from .report import model_and_size
 
 
 def analyze_many(
@@ -74,8 +74,7 @@ def analyze_many(
 
     def start(model: Any) -> Callable[[], dict[str, Any]]:
         try:
-            source = model_generator(model)
-            arguments = (source, source._order(order), target)
+            arguments = (*model_and_size(model, order), target)
         except Exception as error:
             return partial(_failure, error)
         if executor is None:

@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 _WHOLE_SPECTRUM = 10**7
 _SAMPLED_RANKS = 401
 _SHOWN_CYCLES = 6
+_NO_FINDINGS = (
+    "No root of this model is near the unit circle, and no factors nearly cancel. That describes "
+    "the model, and is no test for a unit root in the data."
+)
 
 
 def analyze(
@@ -44,7 +48,7 @@ def analyze(
     Parameters
     ----------
     model : object
-        A model that `generator` accepts.
+        A model that `generator` accepts, or its `Covariance`.
     n : int, optional
         The order of the matrix; by default the length of the fitted (differenced) series.
     max_condition, alpha, draws, seed
@@ -66,15 +70,16 @@ def analyze(
     cycle
     0        11.5
     """
-    source = model_generator(model)
-    order = source._order(n)
+    source, order = model_and_size(model, n)
     table = conditioning(
         model, order, max_condition=max_condition, alpha=alpha, draws=draws, seed=seed
     )
     return Report(model, source, table, alpha, max_condition)
 
 
-def model_generator(model: Any) -> RationalGenerator:
+def model_and_size(model: Any, n: int | None) -> tuple[RationalGenerator, int]:
+    if isinstance(model, Covariance):
+        model, n = model.source, model._order(n)
     if isinstance(model, Matrix):
         raise TypeError(
             f"A {type(model).__name__} is not a time-series model, so it has no roots or cycles to "
@@ -86,7 +91,7 @@ def model_generator(model: Any) -> RationalGenerator:
             "A has zeros inside the unit circle, so the generator is a formal series and not a "
             "time-series model. Use eigenvalues and charpoly."
         )
-    return source
+    return source, source._order(n)
 
 
 class Report(metaclass=Public):
@@ -212,7 +217,7 @@ class Report(metaclass=Public):
         }
         causes = zip(self.findings.index, self.findings["explanation"], strict=True)
         found = [f"{cause[0].upper()}{cause[1:]}. {text}" for cause, text in causes]
-        found = found or ["No root is near the unit circle, and no factors nearly cancel."]
+        found = found or [_NO_FINDINGS]
         shown = self.cycles.head(_SHOWN_CYCLES).reset_index()
         return Summary("Covariance Spectrum Results", [figures, shown, found, self._notes()])
 

@@ -62,6 +62,7 @@ def test_importing_leaves_the_slow_and_optional_packages_alone(tmp_path):
     loaded = python("-c", "import sys, armaspec; print(*sys.modules)", cwd=tmp_path).stdout.split()
     assert "armaspec" in loaded
     assert not {"matplotlib", "dask", "statsmodels", "tqdm"} & set(loaded)
+    assert not {"scipy.fft", "scipy.optimize", "scipy.signal", "scipy.spatial"} & set(loaded)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+import scipy
 from statsmodels.regression.linear_model import RegressionResults
 
 from .._errors import warn
@@ -97,7 +97,7 @@ class ArmaGLSResults(RegressionResults, metaclass=Public):
                 "larger model, or compare models that are not nested by their AIC."
             )
         statistic = 2 * (self.llf - restricted.llf)
-        return statistic, float(chdtrc(freedom, max(statistic, 0))), freedom
+        return statistic, float(scipy.special.chdtrc(freedom, max(statistic, 0))), freedom
 
     def compare_f_test(self, restricted: Any) -> Any:
         """As in statsmodels, for two regressions with the same covariance of the errors."""

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import fft, optimize
+import scipy
 
 from .._matrices.generator import RationalGenerator
 from .._native import kernels
@@ -119,8 +119,8 @@ class Autoregression(Noise):
     def response(self, frequencies: Reals) -> Reals:
         if len(frequencies) < _RESPONSE_POINTS:
             return np.asarray(abs(np.polyval(self.ar, np.exp(2j * np.pi * frequencies))) ** 2)
-        gains = abs(fft.rfft(self.ar, 4 * _RESPONSE_POINTS)) ** 2
-        return np.interp(abs(frequencies), fft.rfftfreq(4 * _RESPONSE_POINTS), gains)
+        gains = abs(scipy.fft.rfft(self.ar, 4 * _RESPONSE_POINTS)) ** 2
+        return np.interp(abs(frequencies), scipy.fft.rfftfreq(4 * _RESPONSE_POINTS), gains)
 
 
 def forecast_of(values: Array, ar: Reals | None, steps: int) -> Array:
@@ -168,7 +168,7 @@ class Decay(Noise):
 
         # From a decay as slow as the record is long, to one that is over within the short steps.
         ends = -math.log(steps.sum()), math.log(10 / np.quantile(steps, 0.05))
-        best = optimize.minimize_scalar(deviance, bounds=ends, options={"xatol": 0.02})
+        best = scipy.optimize.minimize_scalar(deviance, bounds=ends, options={"xatol": 0.02})
         return cls(math.exp(best.x), steps), rows.size * math.log(np.sum(rows**2)) - best.fun
 
     def whiten(self, rows: Reals) -> Reals:

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from .._solvers.arrays import Array, Integers, Reals
 from .curve import NYQUIST
@@ -33,7 +33,9 @@ class Frequencies:
             self.highest = reach * NYQUIST / min(np.quantile(np.diff(uneven), _SHORT_STEPS), 1)
             self.highest = min(self.highest, _MOST_POINTS / (2 * _COARSE * span))
         per_bin = _FINE if 2 * self.highest * span < _LONG else _COARSE
-        self._length = 2 * fft.next_fast_len(math.ceil(per_bin * span * self.highest), real=True)
+        self._length = 2 * scipy.fft.next_fast_len(
+            math.ceil(per_bin * span * self.highest), real=True
+        )
         self.spacing = 2 * self.highest / self._length
         self.lowest = 0.0 if real else -self.highest
 
@@ -60,9 +62,9 @@ class Frequencies:
             )
             sums = sums[self._length // 2 :] if self.real else sums[:-1]
         elif self.real:
-            sums = fft.rfft(values, self._length)
+            sums = scipy.fft.rfft(values, self._length)
         else:
-            sums = fft.fftshift(fft.fft(values, self._length))
+            sums = scipy.fft.fftshift(scipy.fft.fft(values, self._length))
         return Periodogram(self, (sums.real**2 + sums.imag**2) / self._count)
 
     def span(self, damping: float) -> float:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 from .. import _checks
 from .._limits import MAX_ORDER, check_result_size
@@ -66,7 +66,7 @@ class Source(metaclass=Public):
 
 
 def _as_array(x: Any) -> NDArray[Any]:
-    return np.asarray(x.toarray() if sparse.issparse(x) else x)
+    return np.asarray(x.toarray() if scipy.sparse.issparse(x) else x)
 
 
 def _operators(ufunc: np.ufunc) -> tuple[Callable[..., Any], Callable[..., Any]]:

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, linalg
+from scipy import linalg
 
 from .. import _checks
 from .._limits import MAX_DEGREE, check_quadratic_size
@@ -168,5 +169,5 @@ class SymmetricToeplitz(Matrix):
 
 
 def _lag_sums(values: NDArray[Any], count: int) -> Reals:
-    length = fft.next_fast_len(len(values) + count, real=True)
-    return np.asarray(fft.irfft(abs(fft.rfft(values, length)) ** 2, length)[:count])
+    length = scipy.fft.next_fast_len(len(values) + count, real=True)
+    return np.asarray(scipy.fft.irfft(abs(scipy.fft.rfft(values, length)) ** 2, length)[:count])

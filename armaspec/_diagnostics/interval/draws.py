@@ -4,8 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import fft
-from scipy.special import chdtri, ndtri
+import scipy
 
 from ..._errors import NotStationaryError
 from ..._likelihood.records import Estimates, multiplied_out
@@ -88,7 +87,7 @@ class Draws:
 
         def log_density(values: Reals) -> Reals:
             ar, ma = (
-                abs(fft.rfft(terms, _FREQUENCIES))
+                abs(scipy.fft.rfft(terms, _FREQUENCIES))
                 for terms in multiplied_out(estimates.lags, values)
             )
             return np.asarray(2 * np.log((ma + step) / (ar + step)))
@@ -115,14 +114,14 @@ class Draws:
         if not free.any() or values[~free].any() or self._fitted.noise_variance:
             return False
         precision = np.linalg.pinv(self._covariance[: self._count, : self._count])
-        return bool(values @ precision @ values < chdtri(free.sum(), alpha))
+        return bool(values @ precision @ values < scipy.special.chdtri(free.sum(), alpha))
 
 
 def _latin_hypercube(mean: Reals, covariance: Reals, count: int, seed: Any) -> Reals:
     """Normal draws [count, len(mean)] whose quantiles vary less with the seed than plain ones."""
     random = np.random.default_rng(seed)
     cells = random.permuted(np.tile(np.arange(count), (len(mean), 1)), axis=1)
-    normal = ndtri((cells + random.uniform(0.01, 0.99, cells.shape)) / count)
+    normal = scipy.special.ndtri((cells + random.uniform(0.01, 0.99, cells.shape)) / count)
     # Scaling first keeps a large variance parameter from swamping the coefficients.
     scales = np.sqrt(np.diag(covariance))
     units = np.where(scales > 0, scales, 1)

@@ -10,8 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import optimize
-from scipy.special import chdtri
+import scipy
 
 from ..._errors import AccuracyError, NotStationaryError
 from ..._likelihood.deviance import Likelihood
@@ -36,14 +35,17 @@ class Profile:
 
     def __init__(self, likelihood: Likelihood, alpha: float) -> None:
         self._likelihood, self._coordinates = likelihood, likelihood.coordinates
-        self._allowed, self._limits = float(chdtri(1, alpha)), self._coordinates.limits
+        self._allowed, self._limits = (
+            float(scipy.special.chdtri(1, alpha)),
+            self._coordinates.limits,
+        )
         self._generators: dict[bytes, RationalGenerator] = {}
         start = self.best = self._coordinates.start
         self._least = float(likelihood(start[None])[0])
         if len(start):
             self._maximise_likelihood()
         self.holds_the_fit = self._excess(start) <= max(
-            self._allowed, chdtri(len(start) or 1, alpha)
+            self._allowed, scipy.special.chdtri(len(start) or 1, alpha)
         )
 
     def bounds(self, orders: Integers) -> Reals:
@@ -118,7 +120,7 @@ class Profile:
         while beyond(outer) < 0 and outer < reach:
             inner, outer = outer, 2 * outer
         if beyond(outer) > 0:
-            optimize.brentq(beyond, inner, outer, xtol=1e-12, rtol=_TOLERANCE, disp=False)
+            scipy.optimize.brentq(beyond, inner, outer, xtol=1e-12, rtol=_TOLERANCE, disp=False)
         furthest = max(length for length, value in known.items() if value <= _TOLERANCE)
         return self._inside(self.best + furthest * step)
 
@@ -164,7 +166,7 @@ class Profile:
             constraints += [{"type": "ineq", "fun": slack, "jac": slope}]
         value, slope = _with_slope(lambda u: objective(start + self._axes @ u))
         options = {"ftol": _TOLERANCE, "maxiter": _ITERATIONS}
-        result = optimize.minimize(
+        result = scipy.optimize.minimize(
             value, 0 * start, method="SLSQP", jac=slope, constraints=constraints, options=options
         )
         return self._inside(start + self._axes @ result.x) if np.isfinite(result.x).all() else start

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..._solvers.arrays import Array, Reals
 from ..curve import NYQUIST
@@ -184,12 +184,12 @@ class Criterion:
         1/(K (K - 1)) of what the series have, each count up to K gets an equal part of that, and so
         does each set of that count.
         """
-        sets = highest * highest * (highest - 1) * special.binom(highest - 1, count - 1)
+        sets = highest * highest * (highest - 1) * scipy.special.binom(highest - 1, count - 1)
         return self._frequencies * np.where(highest == 1, 1 / _LONE_SHARE, sets / (1 - _LONE_SHARE))
 
     def rough_penalty(self, highest: Array | int = 1, count: Array | int = 1) -> Array:
         """The penalty of a component in a long series."""
-        return np.asarray(special.chdtri(2 * count, self._rate / self.tests(highest, count)))
+        return np.asarray(scipy.special.chdtri(2 * count, self._rate / self.tests(highest, count)))
 
     def _f_test(self, component: Component, fit: Fit) -> tuple[int, float, float]:
         """The two degrees of freedom of a component's F test, and the number of such tests."""
@@ -213,16 +213,16 @@ class Criterion:
         terms, freedom, tests = self._f_test(component, fit)
         level = self._rate / tests
         if freedom < _BARTLETT_FREEDOM:
-            rise = 1 / special.betaincinv(freedom / 2, terms / 2, level) - 1
+            rise = 1 / scipy.special.betaincinv(freedom / 2, terms / 2, level) - 1
         else:
-            rise = math.expm1(special.chdtri(terms, level) / (freedom + terms / 2 - 1))
+            rise = math.expm1(scipy.special.chdtri(terms, level) / (freedom + terms / 2 - 1))
         return self.regression.count * math.log1p(rise * freedom / fit.freedom)
 
     def p_value(self, index: int, fit: Fit, gain: float) -> float:
         """The chance that noise lowers the deviance by `gain` with such a component anywhere."""
         terms, freedom, tests = self._f_test(fit.model.components[index], fit)
         rise = math.expm1(max(gain, 0) / self.regression.count) * fit.freedom
-        single = float(special.betainc(freedom / 2, terms / 2, freedom / (freedom + rise)))
+        single = float(scipy.special.betainc(freedom / 2, terms / 2, freedom / (freedom + rise)))
         return single if tests == 1 else -math.expm1(-tests * single)
 
     def noise_of(self, solution: Solution) -> Noise:

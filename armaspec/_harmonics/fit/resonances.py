@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ..._solvers.arrays import EPS, Array, Reals
 from ..._solvers.reflections import reflections_of, terms_of
@@ -124,7 +124,7 @@ def _bands(ar: Reals, level: float) -> Iterator[tuple[Reals, Reals]]:
     """For each prominent peak the troughs beside it, in cycles a step, and their levels."""
     if len(ar) == 1:
         return
-    logs = -2 * np.log(abs(fft.rfft(ar, 2 * _POINTS)) + EPS)
+    logs = -2 * np.log(abs(scipy.fft.rfft(ar, 2 * _POINTS)) + EPS)
     inner = np.flatnonzero(np.diff(np.sign(np.diff(logs)))) + 1
     turns = [0, *inner.tolist(), _POINTS]
     # The shallowest wiggle is smoothed away until all that are left are prominent.

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import fft
+import scipy
 
 from ... import _checks
 from ..._matrices.covariance import Covariance
@@ -86,8 +86,10 @@ class Decomposition(NamedTuple):
         projector = noise @ noise.conj().T
         sums = np.array([projector.trace(-lag) for lag in range(order)]) / order
         sums[1:] *= 2
-        grid = fft.fftfreq(points)
-        shares = np.r_[fft.fft(sums, points), np.polyval(sums[::-1], np.exp(-2j * np.pi * tones))]
+        grid = scipy.fft.fftfreq(points)
+        shares = np.r_[
+            scipy.fft.fft(sums, points), np.polyval(sums[::-1], np.exp(-2j * np.pi * tones))
+        ]
         frequencies = np.r_[abs(grid) if real else grid, tones]
         frequencies, places = np.unique(frequencies, return_index=True)
         return frequencies, 1 / np.maximum(shares.real[places], np.finfo(float).eps)

@@ -1,8 +1,8 @@
 """The forward-backward covariance matrix of a series' windows, and its eigenpairs."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, special
 
 from ..._solvers.arrays import EPS, Array
 from ..._times.series import Sampled
@@ -74,7 +74,9 @@ class Windows:
             floor = max(self.floor(order), order * EPS * found.values[-1], -2 * found.values[0])
         # An eigenvalue of noise is like a periodogram, averaged over independent windows.
         shape = whole / (_WINDOWS_A_DEGREE * order) + 0.5
-        ratio = special.gammainccinv(shape, _FALSE_ALARM / order) / special.gammainccinv(shape, 0.5)
+        ratio = scipy.special.gammainccinv(
+            shape, _FALSE_ALARM / order
+        ) / scipy.special.gammainccinv(shape, 0.5)
         return found, float(ratio), float(floor)
 
     def _by_lag_products(self, order: int) -> Array:
@@ -95,8 +97,10 @@ def _window_sums(values: Array, order: int) -> Array:
 
 def _window_products(values: Array, order: int) -> Array:
     """The sum of w w' over all windows w: one column by FFT, and each other from the one before."""
-    count, length = len(values) - order + 1, fft.next_fast_len(len(values))
-    column = fft.ifft(fft.fft(values, length) * fft.fft(values[:count], length).conj())[:order]
+    count, length = len(values) - order + 1, scipy.fft.next_fast_len(len(values))
+    column = scipy.fft.ifft(
+        scipy.fft.fft(values, length) * scipy.fft.fft(values[:count], length).conj()
+    )[:order]
     products = np.zeros((order, order), values.dtype)
     products[:, 0] = column if np.iscomplexobj(values) else column.real
     head, tail = values[: order - 1], values[count:]

@@ -7,9 +7,9 @@ matrix is so small that LAPACK's values are the cheapest starts.
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg, spatial
-from scipy.sparse import csgraph
+from scipy import linalg
 
 from ..._errors import AccuracyError
 from ..._native import kernels
@@ -114,7 +114,9 @@ class Aberth:
         gaps = np.full(count, radius)
         if count > 1:
             plane = np.column_stack([points.real, points.imag])
-            gaps = np.maximum(spatial.KDTree(plane).query(plane, 2)[0][:, 1], radius / count**2)
+            gaps = np.maximum(
+                scipy.spatial.KDTree(plane).query(plane, 2)[0][:, 1], radius / count**2
+            )
         self._points[:count] = points + _SCATTER * gaps * self._turns(count)
         return np.arange(count)
 
@@ -192,7 +194,7 @@ class Aberth:
         if len(stalled) > 8 * self._width**2:
             raise failure(f"{len(stalled)} of {len(points)} eigenvalues are still moving")
         near = abs(points[stalled, None] - points[stalled]) < _SAME_CLUSTER * self._radius
-        labels = csgraph.connected_components(near, directed=False)[1]
+        labels = scipy.sparse.csgraph.connected_components(near, directed=False)[1]
         turns = np.exp(2j * np.pi * (np.arange(_CONTOUR) + 0.3) / _CONTOUR)
         for label in np.unique(labels):
             members = stalled[labels == label]

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+import scipy
+from scipy import linalg
 
 from .. import modular, polynomials
 from ..arrays import Array
@@ -104,10 +105,12 @@ class Band:
         offsets = np.arange(-self.s, self.r + 1)
         used = ((diagonals != 0) | (offsets == 0)) & (abs(offsets) < n)
         values = np.broadcast_to(diagonals[used, None], (used.sum(), n))
-        matrix = sparse.dia_array((values, offsets[used]), shape=(n, n)).tocsr()
+        matrix = scipy.sparse.dia_array((values, offsets[used]), shape=(n, n)).tocsr()
         rows, columns = np.nonzero(corner)
         places = (np.r_[rows, n - 1 - columns], np.r_[columns, n - 1 - rows])
-        return matrix - sparse.csr_array((np.tile(corner[rows, columns], 2), places), shape=(n, n))
+        return matrix - scipy.sparse.csr_array(
+            (np.tile(corner[rows, columns], 2), places), shape=(n, n)
+        )
 
     def product(self, x: Array) -> Array:
         n, diagonals, corner = self.n, self.diagonals, self.corner

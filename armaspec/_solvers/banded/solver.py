@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from ..._errors import AccuracyError
 from ..._limits import check_quadratic_size
@@ -64,7 +64,9 @@ class AberthSolver(Solver):
         if band.class_h:
             sizes = np.convolve(abs(band.upper), abs(band.lower[::-1]))
         offsets, logs = np.flatnonzero(sizes) - band.s, np.log(sizes[sizes > 0])
-        least = optimize.minimize_scalar(lambda log_t: special.logsumexp(logs + offsets * log_t))
+        least = scipy.optimize.minimize_scalar(
+            lambda log_t: scipy.special.logsumexp(logs + offsets * log_t)
+        )
         return math.exp(least.x), math.exp(least.fun)
 
     @property

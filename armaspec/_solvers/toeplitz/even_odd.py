@@ -9,8 +9,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import optimize
 
 from .. import costs
 from ..arrays import EPS, Array, Complexes, Integers, Reals
@@ -129,7 +129,9 @@ class EvenOddSolver(Solver):
             size = math.exp(min(here.logs[parity].real - low.logs[parity].real, 700))
             return -size if here.counts[parity] > low.counts[parity] else size
 
-        return float(optimize.brentq(polynomial, low.x, high.x, xtol=self._floor, rtol=4 * EPS))
+        return float(
+            scipy.optimize.brentq(polynomial, low.x, high.x, xtol=self._floor, rtol=4 * EPS)
+        )
 
     def _vectors(self, values: Reals, parities: NDArray[np.int8], wide: bool) -> Reals:
         """Inverse iteration, each vector kept orthogonal to those of its parity before it."""

@@ -1,7 +1,8 @@
 """Products with Toeplitz matrices and their inverses, by the fast Fourier transform."""
 
 import numpy as np
-from scipy import fft, linalg
+import scipy
+from scipy import linalg
 
 from ..arrays import Array, Reals
 
@@ -20,8 +21,10 @@ def toeplitz_product(column: Array, row: Array, x: Array) -> Array:
     reach = int(abs(np.flatnonzero(diagonals) - (n - 1)).max(initial=0))
     diagonals = diagonals[n - 1 - reach : n + reach]
     real = np.isrealobj(diagonals) and np.isrealobj(x)
-    forward, backward = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
-    length = fft.next_fast_len(n + reach, real=real)
+    forward, backward = (
+        (scipy.fft.rfft, scipy.fft.irfft) if real else (scipy.fft.fft, scipy.fft.ifft)
+    )
+    length = scipy.fft.next_fast_len(n + reach, real=real)
     product = backward(forward(diagonals, length) * forward(x.T, length), length)
     return np.asarray(product[..., reach : reach + n].T)
 
@@ -36,15 +39,15 @@ class SymmetricProduct:
 
     def __init__(self, lags: Reals) -> None:
         self._n, reach = len(lags), int(np.flatnonzero(lags).max(initial=0))
-        self._length = fft.next_fast_len(self._n + reach, real=True)
-        self._symbol = 2 * fft.rfft(np.r_[lags[0] / 2, lags[1:]], self._length).real
+        self._length = scipy.fft.next_fast_len(self._n + reach, real=True)
+        self._symbol = 2 * scipy.fft.rfft(np.r_[lags[0] / 2, lags[1:]], self._length).real
         self.bounds = float(self._symbol.min()), float(self._symbol.max())
         self.norm = max(map(abs, self.bounds))
 
     def product(self, x: Reals) -> Reals:
         """The matrix times the real x [n] or [n, k]."""
-        transform = fft.rfft(x.T, self._length) * self._symbol
-        return np.asarray(fft.irfft(transform, self._length)[..., : self._n].T)
+        transform = scipy.fft.rfft(x.T, self._length) * self._symbol
+        return np.asarray(scipy.fft.irfft(transform, self._length)[..., : self._n].T)
 
 
 class InverseProduct:
@@ -56,9 +59,9 @@ class InverseProduct:
 
     def __init__(self, column: Reals) -> None:
         self._n = len(column)
-        self._length = fft.next_fast_len(2 * self._n - 1, real=True)
+        self._length = scipy.fft.next_fast_len(2 * self._n - 1, real=True)
         columns = np.array([column, np.r_[0, column[:0:-1]]]) / np.sqrt(column[0])
-        self._factors = fft.rfft(columns, self._length)
+        self._factors = scipy.fft.rfft(columns, self._length)
 
     @property
     def norm(self) -> float:
@@ -68,7 +71,7 @@ class InverseProduct:
     def product(self, x: Reals) -> Reals:
         """The inverse times the real vector x, or times each row of x [k, n]."""
         n, length = self._n, self._length
-        transform = fft.rfft(x, length)[..., None, :]
-        transposed = fft.irfft(self._factors.conj() * transform, length)[..., :n]
-        terms = self._factors * fft.rfft(transposed, length)
-        return np.asarray(fft.irfft(terms[..., 0, :] - terms[..., 1, :], length)[..., :n])
+        transform = scipy.fft.rfft(x, length)[..., None, :]
+        transposed = scipy.fft.irfft(self._factors.conj() * transform, length)[..., :n]
+        terms = self._factors * scipy.fft.rfft(transposed, length)
+        return np.asarray(scipy.fft.irfft(terms[..., 0, :] - terms[..., 1, :], length)[..., :n])

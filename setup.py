@@ -52,6 +52,9 @@ class BuildKernels(build_ext):
                 # Hidden symbols keep one build from calling another's copy of an inline function.
                 flags += ["-g0", "-fvisibility=hidden"]
             extension.extra_compile_args = flags
+        # pip resets this option if it is given to setup(). Even on two cores, the three builds end
+        # sooner together than in two rounds. Each compiler takes under 1 GB.
+        self.parallel = self.parallel or len(self.extensions)
         super().build_extensions()
 
     def use_clang_cl(self) -> None:
@@ -86,8 +89,5 @@ setup(
         compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False},
     ),
     cmdclass={"build_ext": BuildKernels},
-    options={
-        "build_ext": {"parallel": os.cpu_count()},
-        "bdist_wheel": {"py_limited_api": "cp311"} if STABLE_ABI else {},
-    },
+    options={"bdist_wheel": {"py_limited_api": "cp311"} if STABLE_ABI else {}},
 )

@@ -1,12 +1,13 @@
 """Loads the compiled kernels, in the widest instruction set that this processor runs."""
 
-import importlib
+import importlib.util
 import os
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 
-def _load() -> ModuleType:
+def builds() -> list[str]:
+    """Those that were made and that this processor runs, slowest first."""
     try:
         baseline = importlib.import_module(f"{__name__}.baseline")
     except ModuleNotFoundError as error:
@@ -17,11 +18,17 @@ def _load() -> ModuleType:
             "`pip install -e .` there to build them in place; or, if you already ran "
             "`pip install .`, start Python from another directory."
         ) from None
-    available = baseline.instruction_sets()
+    # A universal2 build on macOS has only the baseline, also on a processor with AVX2.
+    runnable = baseline.instruction_sets()
+    return [name for name in runnable if importlib.util.find_spec(f"{__name__}.{name}")]
+
+
+def _load() -> ModuleType:
+    available = builds()
     chosen = os.environ.get("ARMASPEC_SIMD") or available[-1]
     if chosen not in available:
         raise ImportError(
-            f"ARMASPEC_SIMD is {chosen!r}, which this processor cannot run. "
+            f"ARMASPEC_SIMD is {chosen!r}, which was not built or cannot run on this processor. "
             f"Unset it, or choose one of {', '.join(available)}."
         )
     build = importlib.import_module(f"{__name__}.{chosen}")

@@ -68,7 +68,7 @@ class InterleavedBands(Interleaved):
         groups = np.repeat(np.arange(len(spectra)), [len(each) for each in spectra])
         order = np.argsort(values, kind="stable")
         ends = np.cumsum(np.take(copies, groups[order]))
-        places = np.searchsorted(ends, np.arange(first, last), side="right")
+        places = np.searchsorted(ends, np.arange(first, last, dtype=np.int64), side="right")
         entries = order[places]
         if not vectors:
             return Spectrum(values[entries])
@@ -111,7 +111,7 @@ class InterleavedSymmetric(Interleaved):
                 parities[levels, row + copies - 1] = np.asarray(found.parities)
             if columns is not None and found.vectors is not None:
                 for slot in range(copies):
-                    ranks = np.arange(start, end) * stride + row + slot
+                    ranks = np.arange(start, end, dtype=np.int64) * stride + row + slot
                     wanted = (ranks >= first) & (ranks < last)
                     self._place(
                         columns, ranks[wanted] - first, found.vectors[:, wanted], group, slot

@@ -134,8 +134,9 @@ class Aberth:
         def task(start: int, end: int, stop: bytearray) -> None:
             part, own = slice(start, end), start + np.flatnonzero(~mirrored[start:end])
             if len(own):
-                found = np.empty(len(own), complex)
-                self._kernel.newton_steps(wide, points, which[own], seeds, found, stop)
+                # The default integer of NumPy 1 on Windows has 32 bits.
+                found, places = np.empty(len(own), complex), which[own].astype(np.int64)
+                self._kernel.newton_steps(wide, points, places, seeds, found, stop)
                 steps[own] = found
             kernels.repulsions(planes, targets[part], sums[part], gaps[part], stop)
 

@@ -27,7 +27,7 @@ class AccuracyError(ArithmeticError, metaclass=Public):
 
 
 class NotStationaryError(ValueError, metaclass=Public):
-    """The AR polynomial has a zero on or inside the unit circle.
+    """The AR polynomial has a root on or inside the unit circle.
 
     Notes
     -----
@@ -64,7 +64,7 @@ class ModelFitWarning(UserWarning, metaclass=Public):
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """At the first caller outside armaspec."""
+    """Issues a warning that points to the first caller outside armaspec."""
     frame: Any = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("armaspec."):

@@ -18,7 +18,7 @@ def check_result_size(numbers: int, remedy: str) -> None:
 def check_dense_size(n: int, remedy: str) -> None:
     if n > MAX_DENSE_SIZE:
         raise ValueError(
-            f"This needs a dense matrix of order {n:,}, and the limit is {MAX_DENSE_SIZE:,}. "
+            f"This needs a dense matrix of size {n:,}, and the limit is {MAX_DENSE_SIZE:,}. "
             f"{remedy}"
         )
 

@@ -43,7 +43,7 @@ def watch(running: list[threading.Event], done: Callable[[], int], total: int, u
 
 
 def _kind_of_bar() -> Any:
-    """None for pipes, log files and programs without a console, and outside the main thread."""
+    """The class of the bar; None without a terminal or notebook, or off the main thread."""
     if threading.current_thread() is not threading.main_thread():
         return None
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()

@@ -1,4 +1,4 @@
-"""The verbs on spectra: check the request, get a solver from the source, label the result."""
+"""The functions on spectra. Each checks the request, gets a solver, and labels the result."""
 
 import math
 from typing import Any, NamedTuple, TypeVar
@@ -36,9 +36,9 @@ class Eigenpairs(_Pair, metaclass=Public):
     Attributes
     ----------
     values : DataFrame
-        As from `eigenvalues`.
+        The eigenvalues, laid out as `eigenvalues` returns them.
     vectors : DataFrame
-        n rows, and a unit column for each rank.
+        The eigenvectors: n rows, and a column of unit length for each eigenvalue.
 
     Examples
     --------
@@ -63,21 +63,24 @@ def eigenvalues(
 ) -> pd.DataFrame:
     """The eigenvalues of a model's covariance matrix, or of one of armaspec's matrices.
 
+    For a model they are the variances of the principal components of n consecutive values. The
+    matrix is never built, so the cost of an eigenvalue does not depend on n.
+
     Parameters
     ----------
     source : object
-        A model that `generator` accepts, a `RationalGenerator`, or a matrix.
+        A fitted model or anything else that `generator` accepts, or one of armaspec's matrices.
     n : int, optional
-        The order of the matrix, up to 10^12. The default is the length of the fitted
-        (differenced) series, or the order of a matrix.
+        The size of the matrix, up to 10^12. The default is the length of the fitted
+        (differenced) series, or the size of a matrix.
     subset_by_index : (int, int), optional
-        The first and last rank wanted, both included, counted from 0.
+        The first and last rank wanted, both included. The smallest eigenvalue has rank 0.
     subset_by_value : (float, float), optional
         Only the eigenvalues in the half-open interval (low, high].
     method : {"auto", "rational", "dense"}, optional
-        "rational" works on Trench's determinants, and gives each eigenvalue a small relative
-        error. "dense" is LAPACK, whose error is small only beside the largest eigenvalue. "auto"
-        takes "dense" where it is faster and as accurate.
+        "rational" works from the model's coefficients, and gives each eigenvalue a small relative
+        error. "dense" builds the matrix and calls LAPACK, whose errors are small only compared with
+        the largest eigenvalue. "auto" takes "dense" only where it is faster and as accurate.
     workers : int, optional
         The number of threads; by default, or with -1, one for each core. The result is the same.
 
@@ -132,7 +135,7 @@ def eigenpairs(
     method: str = "auto",
     workers: int | None = None,
 ) -> Eigenpairs:
-    """Eigenvalues and (right) eigenvectors. The parameters are those of `eigenvalues`.
+    """The eigenvalues with their eigenvectors, which for a model are its principal components.
 
     Parameters
     ----------
@@ -192,7 +195,7 @@ def smallest_eigenpairs(
     Parameters
     ----------
     source, n
-        As for `eigenvalues`.
+        The model or matrix, and its size, as for `eigenvalues`.
     k : int, optional
         How many pairs.
     parity : {"even", "odd"}, optional
@@ -202,7 +205,8 @@ def smallest_eigenpairs(
     Returns
     -------
     Eigenpairs
-        As from `eigenpairs`. Each value is resolved: it stands clear of the solver's error.
+        The same pair of frames that `eigenpairs` returns. However small an eigenvalue is, it is
+        never just rounding error: if no solver can do better, `AccuracyError` is raised.
 
     References
     ----------
@@ -248,9 +252,9 @@ def count_below(source: Any, x: ArrayLike, n: int | None = None) -> "int | pd.Se
     Parameters
     ----------
     source, n
-        As for `eigenvalues`.
+        The model or matrix, and its size, as for `eigenvalues`.
     x : float or array_like
-        The level. An array of levels gives a Series indexed by them.
+        The threshold. An array of thresholds gives a Series indexed by them.
 
     Returns
     -------
@@ -271,13 +275,13 @@ def count_below(source: Any, x: ArrayLike, n: int | None = None) -> "int | pd.Se
     """
     source = as_source(source)
     order = source._order(n)
-    levels = _checks.vector(x, "x", allow_infinite=True)
+    thresholds = _checks.vector(x, "x", allow_infinite=True)
     check_hermitian(source, order, "count_below")
     solver = source._solver(order, Request("count"))
-    counts = _counts(solver, levels)
+    counts = _counts(solver, thresholds)
     if np.ndim(x) == 0:
         return int(counts[0])
-    series = pd.Series(counts, pd.Index(levels, name="x"), name="count")
+    series = pd.Series(counts, pd.Index(thresholds, name="x"), name="count")
     return labelled(series, source, solver.origin)
 
 
@@ -287,7 +291,7 @@ def charpoly(source: Any, x: ArrayLike, n: int | None = None) -> pd.DataFrame:
     Parameters
     ----------
     source, n
-        As for `eigenvalues`.
+        The model or matrix, and its size, as for `eigenvalues`.
     x : number or array_like
         Where to evaluate it; real or complex.
 
@@ -346,10 +350,10 @@ def labelled(result: Labelled, source: Source, origin: Origin) -> Labelled:
     return result
 
 
-def _counts(solver: Solver, levels: NDArray[np.float64]) -> NDArray[np.int64]:
-    counts, finite = np.where(levels > 0, solver.n, 0), np.isfinite(levels)
+def _counts(solver: Solver, thresholds: NDArray[np.float64]) -> NDArray[np.int64]:
+    counts, finite = np.where(thresholds > 0, solver.n, 0), np.isfinite(thresholds)
     if finite.any():
-        counts[finite] = solver.count_below(levels[finite])
+        counts[finite] = solver.count_below(thresholds[finite])
     return counts
 
 

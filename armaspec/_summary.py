@@ -19,7 +19,7 @@ Block = dict[str, str] | pd.DataFrame | list[str]
 
 
 class Summary:
-    """`as_text` and `as_html` are named as in statsmodels. All text is escaped for HTML."""
+    """A printed result, with `as_text` and `as_html` as in statsmodels. HTML is escaped."""
 
     def __init__(self, title: str, blocks: Sequence[Block]) -> None:
         self._title = title

@@ -144,7 +144,7 @@ def _unsupported(model: Any) -> str | None:
 
 
 def _fixed_parameters(model: Any) -> tuple[Reals, Flags]:
-    """Those that `fix_params` holds, with white noise for the rest; and which of them are free."""
+    """The parameters, with white noise where `fix_params` holds none; and which are free."""
     known, free = np.zeros(len(model.param_names)), np.ones(len(model.param_names), bool)
     if not model.concentrate_scale:
         known[-1] = 1

@@ -39,40 +39,45 @@ def conditioning(
     draws: int | None = None,
     seed: Any = 0,
 ) -> pd.DataFrame:
-    """The conditioning of a covariance matrix, or of any symmetric source, at one n or many.
+    """How close to singular a covariance matrix is, at one size n or at many.
+
+    The condition number is the largest eigenvalue over the smallest. A regression, a forecast or a
+    likelihood that inverts the matrix in float64 can lose about its log10 in digits.
 
     Parameters
     ----------
     source : object
-        As for `eigenvalues`.
+        A fitted model or anything else that `generator` accepts, or a symmetric matrix.
     n : int or iterable of int, optional
-        The orders. The default is the length of the fitted (differenced) series.
+        The sizes of the matrix. The default is the length of the fitted (differenced) series.
     max_condition : float, optional
-        A condition number to stay under. It adds the columns `largest_n` and `jitter`.
+        A condition number that you want to stay under. It adds `largest_n` and `jitter`.
     alpha : float, optional
         The confidence interval has level 1 - alpha.
     draws : int, optional
-        0 leaves the interval out, and any other number asks for it even above degree 60. It comes
-        from the profile likelihood, or, for a fit without its data, from this many normal draws of
-        the parameters; 200 by default.
+        Pass 0 to skip the confidence interval, which takes most of the time. The interval comes
+        from the profile likelihood. A fit that kept no data gets it from this many normal draws of
+        its parameters, 200 by default. Above degree 60 it is skipped unless you pass a number.
     seed : int or numpy.random.Generator, optional
-        Seeds the draws.
+        The seed of those draws.
 
     Returns
     -------
     DataFrame
-        Indexed by `n`, with
+        A row for each `n`, with these columns:
 
-        - `min_eigenvalue`, `max_eigenvalue` and `condition_number` (in the 2-norm);
-        - `condition_limit`, its limit as n grows: inf for an MA unit root, NaN if unknown;
-        - `log_det`, the logarithm of the determinant's modulus;
-        - `effective_rank`, the trace over the norm;
-        - `digits_lost`, of the 16 that a float64 solve starts with;
-        - `negative_eigenvalues`, their number. An indefinite matrix also gets a warning;
-        - with `max_condition`: `largest_n`, the last order that stays under it (inf if all do),
-          and `jitter`, the least addition to the diagonal that brings this n under it;
-        - for a fitted model: `condition_lower`, `condition_upper`, `nonstationary_share` (of the
-          normal draws) and `interval_note`, which says what to know about the interval.
+        - `min_eigenvalue`, `max_eigenvalue` and `condition_number`;
+        - `condition_limit`, the condition number as n grows without bound. It is inf for an MA
+          unit root, and NaN if it is unknown;
+        - `log_det`, the logarithm of the absolute value of the determinant;
+        - `effective_rank`, the trace over the largest eigenvalue, which is n for white noise;
+        - `digits_lost`, how many of its 16 digits a solve in float64 may lose;
+        - `negative_eigenvalues`, how many there are. If there are any, you also get a warning;
+        - with `max_condition`: `largest_n`, the largest size that stays under it (inf if all do),
+          and `jitter`, the least number to add to the diagonal to bring this n under it;
+        - for a fitted model: the interval from `condition_lower` to `condition_upper`;
+          `nonstationary_share`, the share of the normal draws that are not stationary; and
+          `interval_note`, which says what to know about the interval.
 
     Examples
     --------
@@ -89,7 +94,7 @@ def conditioning(
     wanted: Any = n if many else [n]
     orders = [matrix._order(order) for order in wanted]
     if not orders:
-        raise ValueError("n is empty. Pass at least one order.")
+        raise ValueError("n is empty. Pass at least one size.")
     target = check_target(max_condition)
     if not 0 < _checks.real_number(alpha, "alpha") < 1:
         raise ValueError(f"alpha must lie between 0 and 1, not {alpha}. For 95%, pass 0.05.")
@@ -117,8 +122,8 @@ def _warn_if_indefinite(frame: pd.DataFrame) -> None:
         first = indefinite.iloc[0]
         warn(
             f"The matrix is indefinite at n = {indefinite.index[0]:,}: its eigenvalues run from "
-            f"{first.min_eigenvalue:.3g} to {first.max_eigenvalue:.3g}. It is no covariance "
-            "matrix, whatever its condition number. max_condition gives the jitter that mends it.",
+            f"{first.min_eigenvalue:.3g} to {first.max_eigenvalue:.3g}. So it is not a covariance "
+            "matrix. Pass max_condition= to learn what to add to its diagonal to make it one.",
             RuntimeWarning,
         )
 

@@ -17,7 +17,7 @@ _SAME_FACTOR = 1e-6  # the roots of one seasonal factor have the same period-th 
 
 
 def cycles(generator: RationalGenerator, grid: Grid | None = None) -> pd.DataFrame:
-    """At frequencies above zero, highest first."""
+    """The peaks of the spectral density at frequencies above zero, highest first."""
     frequencies, heights = generator._turning_points()
     troughs = _higher_neighbour(heights)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -33,7 +33,7 @@ class Extremes(NamedTuple):
 
 
 def extremes(source: Source, n: int, resolved: bool = True) -> Extremes:
-    """Unless they are `resolved`, values near zero may be only the solver's error."""
+    """The ends of the spectrum. Unless `resolved`, a value near zero may be only rounding."""
     check_hermitian(source, n, "conditioning")
     solver = source._solver(n, Request("values", wanted=2, resolved=resolved))
     lowest, highest = (float(solver.solve(rank, rank + 1).values[0]) for rank in (0, n - 1))
@@ -62,8 +62,8 @@ def condition_limit(source: Source) -> float:
 def largest_order(source: Source, condition: float) -> float:
     """The last n at which the matrix is definite with at most this condition number.
 
-    By interlacing both hold up to some order and never after. It is 0 if they hold at none,
-    and the greatest order available if they still hold there.
+    By interlacing both hold up to some size and never after. It is 0 if they hold at none,
+    and the greatest size available if they still hold there.
     """
     if condition_limit(source) <= condition:
         return math.inf

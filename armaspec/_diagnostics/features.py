@@ -106,8 +106,8 @@ def causes(generator: RationalGenerator, negative_eigenvalues: int) -> dict[str,
     found = {}
     if negative_eigenvalues:
         found["indefinite matrix"] = (
-            f"{negative_eigenvalues:,} of its eigenvalues are negative, so it is no covariance "
-            "matrix, whatever its condition number. The numerator c is negative at some frequency."
+            f"{negative_eigenvalues:,} of its eigenvalues are negative, so it is not a covariance "
+            "matrix. The cause is that the numerator c is negative at some frequency."
         )
     if len(peaks):
         advice = "That cycle is almost deterministic: try seasonal differencing or fit_harmonics."

@@ -31,18 +31,18 @@ def analyze_many(
         Models that `generator` accepts. Keys, or else positions, label the rows. A fitted
         `StatsForecast` gives a row for each series and model.
     n : int, optional
-        One order for all; by default each model's own fitted length.
+        One size of matrix for all; by default each model's own fitted length.
     max_condition : float, optional
-        As for `conditioning`.
+        A condition number to stay under, as for `conditioning`.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run. It is sent generators, a few hundred bytes each, and never the fits.
+        Runs the models in parallel. It is sent only their coefficients, never the fits or data.
 
     Returns
     -------
     DataFrame
         A row for each model: `n`, the columns of `conditioning` without the interval,
         `dominant_period`, `differencing`, `findings` and `error`. A model that fails has its
-        message in `error`, which is otherwise missing, and costs no other row.
+        message in `error`, and the other rows are not affected.
 
     Examples
     --------

@@ -50,9 +50,9 @@ def analyze(
     model : object
         A model that `generator` accepts, or its `Covariance`.
     n : int, optional
-        The order of the matrix; by default the length of the fitted (differenced) series.
+        The size of the matrix; by default the length of the fitted (differenced) series.
     max_condition, alpha, draws, seed
-        As for `conditioning`.
+        They control the condition number's target and its interval, as for `conditioning`.
 
     Returns
     -------
@@ -88,8 +88,8 @@ def model_and_size(model: Any, n: int | None) -> tuple[RationalGenerator, int]:
     source = generator(model)
     if not source._is_stationary:
         raise NotStationaryError(
-            "A has zeros inside the unit circle, so the generator is a formal series and not a "
-            "time-series model. Use eigenvalues and charpoly."
+            "The AR polynomial A has roots inside the unit circle, so the generator is a formal "
+            "series and not a stationary model. Use eigenvalues and charpoly."
         )
     return source, source._order(n)
 
@@ -102,7 +102,7 @@ class Report(metaclass=Public):
     generator : RationalGenerator
     n : int
     conditioning : DataFrame
-        One row, as from `conditioning`.
+        The row that `conditioning` gives at this n.
     cycles : DataFrame
         The peaks of the spectral density that its AR part makes, highest first: `frequency` in
         cycles a sample, `period` in samples, `height`, and `prominence`, the height over that of
@@ -162,7 +162,7 @@ class Report(metaclass=Public):
 
     @cached_property
     def spectrum(self) -> pd.DataFrame:
-        """As from `eigenvalues`, found on first use; above n = 10^7, 401 evenly spaced ranks."""
+        """The eigenvalues, found on first use. Above n = 10^7 it holds 401 evenly spaced ranks."""
         if self.n <= _WHOLE_SPECTRUM:
             return eigenvalues(self.generator, self.n)
         ranks = [(self.n - 1) * step // (_SAMPLED_RANKS - 1) for step in range(_SAMPLED_RANKS)]
@@ -183,7 +183,7 @@ class Report(metaclass=Public):
 
     @cached_property
     def effective_sample_size(self) -> float:
-        """As `Covariance` gives it; NaN if the matrix is no covariance or n is out of reach."""
+        """How many independent values would give as precise an average; NaN if that is unknown."""
         try:
             return Covariance(self.generator, self.n).effective_sample_size()
         except (ValueError, AccuracyError):
@@ -204,7 +204,7 @@ class Report(metaclass=Public):
         figures = {
             "Dep. Variable": about.series or "-",
             "Model": about.kind,
-            "Matrix order": f"{self.n:,}",
+            "Matrix size": f"{self.n:,}",
             "Smallest eigenvalue": f"{row.min_eigenvalue:.6g}",
             "Largest eigenvalue": f"{row.max_eigenvalue:.6g}",
             "Log-determinant": f"{row.log_det:.6g}",

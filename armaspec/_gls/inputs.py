@@ -12,7 +12,7 @@ from .._times.rows import warn_unless_consecutive
 
 
 class Data(NamedTuple):
-    """`groups` numbers the series from 0. The labels are None where the caller gave none."""
+    """The rows of a regression. `groups` numbers the series from 0, and labels may be None."""
 
     response: Reals
     design: Reals

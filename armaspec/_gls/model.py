@@ -107,7 +107,7 @@ class ArmaGLS(GLS, metaclass=Public):
         return -(self._log_det() + count * (1 + math.log(2 * math.pi * variance))) / 2
 
     def fit(self, *arguments: Any, **options: Any) -> Any:
-        """As ``GLS.fit``, with results that know the model of the errors."""
+        """Fit as ``GLS.fit`` does, and return results that know the model of the errors."""
         wrapper = super().fit(*arguments, **options)
         wrapper._results.__class__ = ArmaGLSResults
         return wrapper
@@ -115,7 +115,7 @@ class ArmaGLS(GLS, metaclass=Public):
     def fit_regularized(
         self, method: str = "elastic_net", alpha: Any = 0.0, *arguments: Any, **options: Any
     ) -> Any:
-        """As ``GLS.fit_regularized``, which divides `alpha` by the variance of an error."""
+        """Fit with a penalty. As in statsmodels, `alpha` is divided by an error's variance."""
         whitened, penalty = OLS(self.wendog, self.wexog), np.asarray(alpha) / self._variance()
         found = whitened.fit_regularized(method, penalty[()], *arguments, **options)
         return RegularizedResultsWrapper(RegularizedResults(self, found.params))

@@ -59,7 +59,7 @@ class ArmaGLSResults(RegressionResults, metaclass=Public):
         return float(-(self.model._log_det() + squares) / 2 - np.log(singular).sum())
 
     def info_criteria(self, crit: str, dk_params: int = 0) -> float:
-        """As in statsmodels, with the estimated parameters of the errors counted too."""
+        """An information criterion, which also counts the estimated parameters of the errors."""
         estimation = self.model._estimation
         dk_params += 0 if estimation is None else len(estimation["params"])
         value = super().info_criteria(crit, dk_params)
@@ -100,12 +100,12 @@ class ArmaGLSResults(RegressionResults, metaclass=Public):
         return statistic, float(scipy.special.chdtrc(freedom, max(statistic, 0))), freedom
 
     def compare_f_test(self, restricted: Any) -> Any:
-        """As in statsmodels, for two regressions with the same covariance of the errors."""
+        """The F test of a smaller regression that has the same covariance of the errors."""
         _require_same_errors(self, restricted)
         return super().compare_f_test(restricted)
 
     def compare_lm_test(self, restricted: Any, *arguments: Any, **options: Any) -> Any:
-        """As in statsmodels, for two regressions with the same covariance of the errors."""
+        """The score test of a smaller regression that has the same covariance of the errors."""
         _require_same_errors(self, restricted)
         arrays = getattr(restricted, "_results", restricted)  # it fails on pandas residuals
         return super().compare_lm_test(arrays, *arguments, **options)
@@ -120,7 +120,7 @@ class ArmaGLSResults(RegressionResults, metaclass=Public):
     def get_prediction(
         self, exog: Any = None, transform: bool = True, weights: Any = None, **options: Any
     ) -> Any:
-        """As `predict`, with intervals. That for an observation has the errors' whole variance."""
+        """Predictions with intervals. An observation's interval has the errors' whole variance."""
         found = super().get_prediction(self._differenced(exog), transform, weights, **options)
         found.var_resid = found.var_resid * self.model._variance()
         if exog is None and self.model._across_gaps:  # a difference across a gap varies more
@@ -161,7 +161,7 @@ class ArmaGLSResults(RegressionResults, metaclass=Public):
         return [textwrap.fill(note, _SUMMARY_WIDTH) for note in notes]
 
     def _differenced(self, exog: Any) -> Any:
-        """With NaN in the rows that differencing loses."""
+        """The differences of the rows, with NaN in those that differencing loses."""
         differencing = Differencing(*self.model._differencing)
         if exog is None or not differencing.degree:
             return exog
@@ -193,7 +193,7 @@ def _error_terms(result: Any) -> int:
 
 
 def _same_columns(first: Any, second: Any) -> bool:
-    """In any order. The restricted likelihood also changes with the units of a column."""
+    """Whether they are equal in some order. REML's likelihood changes with a column's units."""
     return sorted(map(bytes, first.T.copy())) == sorted(map(bytes, second.T.copy()))
 
 

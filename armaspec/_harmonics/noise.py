@@ -53,7 +53,7 @@ def largest_order(count: int, spare: int) -> int:
 
 
 def best_reflections(rows: Reals) -> Reals:
-    """Those of the autoregression that BIC prefers, of any customary order."""
+    """The reflection coefficients of the autoregression that BIC prefers."""
     count = int(np.isfinite(rows[0]).sum())
     return burg(rows, largest_order(count, count), select=True)
 
@@ -87,7 +87,7 @@ class Noise(ABC):
 
 
 class Autoregression(Noise):
-    """On a grid of n times, where `observed` is None if there are no gaps."""
+    """AR noise on a grid of n times. `observed` is None if there are no gaps."""
 
     def __init__(self, reflections: Reals, n: int, observed: Flags | None) -> None:
         self._gaps = np.empty(0, int) if observed is None else np.flatnonzero(~observed)
@@ -158,7 +158,7 @@ class Decay(Noise):
 
     @classmethod
     def fitted(cls, rows: Reals, steps: Reals) -> "tuple[Decay, float]":
-        """By maximum likelihood; and by how much its deviance is under that of white noise."""
+        """The maximum likelihood fit, and how far its deviance is under that of white noise."""
 
         def deviance(log_rate: float) -> float:
             noise = cls(math.exp(log_rate), steps)

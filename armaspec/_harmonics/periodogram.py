@@ -46,7 +46,7 @@ class Frequencies:
         )
 
     def periodogram(self, rows: Reals) -> "Periodogram":
-        """`rows` are the real, and perhaps the imaginary, part, with zeros in the gaps."""
+        """The periodogram of `rows`: the real and any imaginary part, with zeros in the gaps."""
         values: Array = rows[0] if self.real else rows[0] + 1j * rows[1]
         if self._uneven is not None:
             from finufft import nufft1d1  # slow to import
@@ -77,13 +77,13 @@ class Frequencies:
 
 
 class Periodogram:
-    """`power` is scaled so that white noise has its variance for a mean."""
+    """The `power` at each frequency, scaled so that for white noise its mean is the variance."""
 
     def __init__(self, frequencies: Frequencies, power: Reals) -> None:
         self.frequencies, self.power = frequencies, power
 
     def around(self, low: float, high: float, bins: float) -> Reals:
-        """From so many bins below `low` to as many above `high`, as far as there are any.
+        """The power from so many bins below `low` to as many above `high`, where there are any.
 
         For a band outside the periodogram, which an alias may lie in, the top of it stands in.
         """

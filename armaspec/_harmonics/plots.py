@@ -20,7 +20,7 @@ _SEASON_COLOURS = ("C2", "C4", "C5", "C9")
 
 
 class Scale(NamedTuple):
-    """From cycles a sample to the caller's frequencies, and what those are cycles of."""
+    """The factor from cycles a sample to the caller's frequencies, and the name of their unit."""
 
     rate: float
     unit: str

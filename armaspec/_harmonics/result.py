@@ -74,7 +74,7 @@ class Harmonics(metaclass=Public):
     eigenvalues : DataFrame or None
         From Pisarenko's method, the spectrum that it used, laid out as `eigenvalues` gives one.
     notes : tuple of str
-        What to know before trusting the rows.
+        Cautions about the fit, and how the times were read.
 
     Examples
     --------
@@ -226,8 +226,8 @@ class Harmonics(metaclass=Public):
     def _fitted(self, what: str) -> tuple[Sampled, Curve]:
         if self._data is None:
             raise ValueError(
-                f"{what} needs data, and a covariance has no phases. Use pisarenko or "
-                "fit_harmonics on the series."
+                f"{what} needs the series: a covariance says nothing about phases. Use pisarenko "
+                "or fit_harmonics on the series."
             )
         return self._data
 

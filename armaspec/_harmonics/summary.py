@@ -29,7 +29,7 @@ def by_season(frame: pd.DataFrame, periods: dict[str, Any]) -> pd.DataFrame:
 
 
 def summary_of(found: "Harmonics", method: str, rows: pd.DataFrame, noise: str) -> Summary:
-    """`rows` are the tones, perhaps joined `by_season`, with their shares of the variance."""
+    """The printed result. `rows` are the tones or seasons, with their shares of the variance."""
     peaks = found.cycles[found.cycles["kind"] == "resonance"].drop(columns="kind")
     seasons = int(rows["harmonics"].str.contains(",").sum()) if "harmonics" in rows else 0
     counts = {"season": seasons, "tone": len(rows) - seasons, "resonance": len(peaks)}

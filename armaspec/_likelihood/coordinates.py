@@ -109,7 +109,7 @@ class Coordinates:
         return np.where(self.limits == 1, mirrored, points.clip(-self.limits, self.limits))
 
     def is_invertible(self, points: Reals) -> Flags:
-        """Only an MA factor that has no reflection coefficients for coordinates can fail to be."""
+        """Whether each point's MA part is. Only raw coefficients can leave that region."""
         if not np.isinf(self.limits).any():
             return np.ones(len(points), bool)
         factors = (factors_of(self._estimates.lags, row)[1::2] for row in self.values(points))
@@ -118,7 +118,7 @@ class Coordinates:
         )
 
     def nearest_edges(self, point: Reals) -> Reals:
-        """In each coordinate: a unit root, or no measurement error."""
+        """The nearest edge in each coordinate, which is a unit root or no measurement error."""
         return np.where(self.limits == 2 * UNIT_ROOT, 0, np.copysign(self.limits, point))
 
     def off_the_edges(self, point: Reals) -> Reals:
@@ -145,7 +145,7 @@ class Coordinates:
         return values
 
     def model(self, point: Reals) -> Arma:
-        """With sigma2 = 1."""
+        """The model at a point, with sigma2 = 1."""
         values = self.values(point[None])[0]
         ar, ma = multiplied_out(self._estimates.lags, values)
         return self._fitted._replace(ar=ar, ma=ma, sigma2=1.0, noise_variance=values[-1])

@@ -73,7 +73,7 @@ class Likelihood:
 
     @property
     def is_conditional(self) -> bool:
-        """Then it stays finite up to an AR unit root, and beyond."""
+        """Whether it is conditional on the first values, and so finite at an AR unit root."""
         return self._triangle is not None
 
     def __call__(self, points: Reals) -> Reals:
@@ -95,7 +95,7 @@ class Likelihood:
         return np.where(np.isfinite(deviances), deviances, np.inf)
 
     def variance(self, point: Reals) -> float:
-        """That of the innovations."""
+        """The innovation variance that goes with a point."""
         return self._regression(point)[1]
 
     def parameters(

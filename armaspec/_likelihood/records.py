@@ -88,5 +88,5 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, series: Reals, design: Reals, coefficients: Reals, free: Flags) -> "Sample":
-        """With the regressors whose coefficients are fixed taken out of the series."""
+        """The sample, with the regressors whose coefficients are fixed taken out of the series."""
         return cls(series - design[:, ~free] @ coefficients[~free], design[:, free])

@@ -69,7 +69,7 @@ class Rows:
         self._filters[[noise_is_differenced, bool(len(gaps))]] = differencing.polynomial()
 
     def differences(self, columns: Reals) -> Reals:
-        """From the caller's [n, k] to the kernel's [k, len(times)]."""
+        """The differences of the caller's columns [n, k], as the kernel's [k, len(times)]."""
         return self._differenced(columns[self._sources])
 
     def contrasts(self, differences: Reals) -> Reals:

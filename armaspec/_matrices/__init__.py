@@ -1,1 +1,1 @@
-"""The nouns: validated, immutable descriptions of matrices."""
+"""Validated, immutable descriptions of matrices."""

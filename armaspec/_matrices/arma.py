@@ -26,7 +26,7 @@ class Differencing(NamedTuple):
         return [1] * self.d + [self.period] * self.seasonal_d
 
     def apply(self, values: Reals) -> Reals:
-        """Down the rows, of which the first `degree` are lost. Gaps spread."""
+        """The differences down the rows. The first `degree` rows are lost, and NaN spreads."""
         for lag in self.lags:
             values = values[lag:] - values[:-lag]
         return values

@@ -74,7 +74,7 @@ class BandToeplitz(Banded):
         The leading entries of the first column and the first row; the rest are zero. Both start
         with the diagonal entry.
     n : int
-        The order. A verb's `n` may override it.
+        The size of the matrix. A function's `n` may override it.
 
     References
     ----------

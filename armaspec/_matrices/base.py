@@ -1,4 +1,4 @@
-"""What all nouns share, and what those with a fixed order add."""
+"""What generators and matrices share, and what a matrix of a fixed size adds."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -15,24 +15,24 @@ from .._solvers.interface import Request, Solver
 
 
 class Source(metaclass=Public):
-    """An immutable family of matrices, one for each order."""
+    """An immutable family of matrices, one for each size."""
 
     _default_order: int | None
 
     @abstractmethod
     def _solver(self, n: int, request: Request) -> Solver:
-        """The solver for the member of order n."""
+        """The solver for the member of size n."""
 
     @abstractmethod
     def _trace(self, n: int) -> complex:
-        """Of the member of order n."""
+        """The trace of the matrix of size n."""
 
     def _range(self) -> tuple[float, float] | None:
         """What the extreme eigenvalues tend to as n grows, where that is known."""
         return None
 
     def _orders(self) -> tuple[int, int]:
-        """The least and greatest order at which a few eigenvalues can be had."""
+        """The least and greatest size at which a few eigenvalues can be had."""
         return 1, MAX_ORDER
 
     def _is_real(self) -> bool:
@@ -42,12 +42,13 @@ class Source(metaclass=Public):
         return True
 
     def _order(self, n: Any) -> int:
-        """A verb's `n`, checked, or the default."""
+        """A function's `n`, checked, or the default."""
         if n is not None:
             return _checks.matrix_order(n)
         if self._default_order is None:
             raise TypeError(
-                "This model has no fitted length to take n from. Pass n, the matrix order."
+                "This model was not fitted to a series, so n has no default. Pass n, the size of "
+                "the matrix."
             )
         return self._default_order
 

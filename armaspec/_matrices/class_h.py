@@ -29,7 +29,7 @@ class HMatrix(Banded):
     a, b : array_like
         The coefficients of A and B in rising powers, real or complex, with a[0] b[0] != 0.
     n : int
-        The order, at least the degrees of A and B. A verb's `n` may override it.
+        The size, at least the degrees of A and B. A function's `n` may override it.
     scale : float, optional
         A real factor on the whole matrix. Unlike a factor on a or b, it rounds no coefficient.
 
@@ -100,7 +100,7 @@ class HMatrix(Banded):
 
 
 class ToeplitzInverse(Matrix):
-    """The inverse of an `HMatrix`, as `HMatrix.inverse` returns it. It works with every verb.
+    """The inverse of an `HMatrix`, as `HMatrix.inverse` returns it. It works with every function.
 
     Parameters
     ----------

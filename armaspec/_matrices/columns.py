@@ -21,7 +21,7 @@ class Columns:
         array = _checks.numbers_of(given, name, copy=False)
         if array.ndim not in (1, 2) or len(array) != n or not array.size:
             raise ValueError(
-                f"{name} has shape {array.shape}, and the matrix has order {n:,}. Pass a vector or "
+                f"{name} has shape {array.shape}, and the matrix has size {n:,}. Pass a vector or "
                 f"columns of length {n:,} with NaN in any gaps, or build the matrix with another n."
             )
         warn_unless_consecutive(getattr(given, "index", None), name)

@@ -37,9 +37,9 @@ class Covariance(Matrix):
     Parameters
     ----------
     source : RationalGenerator or SymmetricToeplitz
-        It must be positive definite at this order.
+        It must be positive definite at this size.
     n : int
-        The order.
+        The size of the matrix.
 
     Examples
     --------
@@ -66,8 +66,8 @@ class Covariance(Matrix):
             self._factor(None)
         elif not source._is_stationary:
             raise NotStationaryError(
-                "A has zeros inside the unit circle, so the generator is a formal series and no "
-                "covariance. Replace each such zero by its reciprocal."
+                "The AR polynomial A has roots inside the unit circle, so this is not the "
+                "covariance of a stationary series. Replace each such root by its reciprocal."
             )
         elif not self._never_negative and self._smallest_eigenvalue() <= 0:
             raise self._not_definite(self.shape[0])
@@ -78,7 +78,7 @@ class Covariance(Matrix):
         return self._source
 
     def solve(self, b: ArrayLike) -> Any:
-        """T^-1 b, for a vector or for each column.
+        """Solve T x = b, for a vector b or for each of its columns.
 
         Parameters
         ----------
@@ -93,7 +93,7 @@ class Covariance(Matrix):
         return self._apply("solve", b, "b")
 
     def whiten(self, x: ArrayLike) -> Any:
-        """L^-1 x: the errors of predicting each value from those before it, at unit variance.
+        """Whiten x: L^-1 x holds the standardised errors of predicting each value from its past.
 
         Parameters
         ----------
@@ -108,7 +108,7 @@ class Covariance(Matrix):
         return self._apply("whiten", x, "x")
 
     def color(self, e: ArrayLike) -> Any:
-        """L e, the inverse of `whiten`: from white noise to a series with this covariance.
+        """Undo `whiten`: L e turns white noise e into a series with this covariance.
 
         Parameters
         ----------
@@ -146,7 +146,7 @@ class Covariance(Matrix):
         return columns.one_each(values, "loglike")
 
     def logdet(self) -> float:
-        """log det T. For a model the cost does not depend on n.
+        """The logarithm of the determinant. For a model the cost does not depend on n.
 
         Returns
         -------
@@ -240,7 +240,7 @@ class Covariance(Matrix):
         return self._new_factor(None)
 
     def _factor(self, observed: Flags | None, solving: bool = False) -> Cholesky | SequenceFactor:
-        """That without gaps is kept, and that of the gaps last seen."""
+        """The Cholesky factor. The one without gaps is kept, and so is the last one with gaps."""
         # The error lies in a few smooth directions. They make up most of a solution, but in a
         # whitened series they are spread over all the rows.
         if self._factor_error > _LARGEST_ERROR * (1 if solving else math.sqrt(self.shape[0])):
@@ -262,7 +262,7 @@ class Covariance(Matrix):
 
     def _not_definite(self, order: int) -> ValueError:
         return ValueError(
-            f"The matrix is not positive definite at order {order:,}, so it is no covariance "
+            f"The matrix is not positive definite at n = {order:,}, so it is not a covariance "
             "matrix. Use a smaller n, or add to its diagonal the jitter that "
             "conditioning(source, max_condition=...) gives."
         )

@@ -61,7 +61,7 @@ class SymmetricToeplitz(Matrix):
     def from_data(
         cls, x: ArrayLike, n: int, *, demean: bool = True, adjusted: bool = False, times: Any = None
     ) -> "SymmetricToeplitz":
-        """The sample autocovariance matrix of order n.
+        """The sample autocovariance matrix of size n.
 
         Parameters
         ----------

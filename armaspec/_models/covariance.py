@@ -1,4 +1,4 @@
-"""covariance: from any source to the matrix that one can solve with."""
+"""covariance: from any model or matrix to the matrix that one can solve with."""
 
 from typing import Any
 
@@ -17,12 +17,12 @@ def covariance(source: Any, n: int | None = None) -> Covariance:
         A model that `generator` accepts, a positive `RationalGenerator`, a symmetric
         `BandToeplitz`, or a `SymmetricToeplitz`, which takes O(n^2) time.
     n : int, optional
-        The order, with any gaps counted; by default the length of the fitted (differenced) series.
+        The size, with any gaps counted; by default the length of the fitted (differenced) series.
 
     Returns
     -------
     Covariance
-        It is also a matrix like the others, which every verb takes.
+        It is also a matrix like the others, which every function takes.
 
     Raises
     ------

@@ -49,7 +49,10 @@ def _refusal(thing: Any) -> str:
 
 
 def generator(model: Any, sigma2: float | None = None) -> RationalGenerator:
-    """The generator of a model's covariance matrices.
+    """The spectral density of a model, from which its autocovariances and matrices follow.
+
+    armaspec calls this function of z the generator. You seldom need to ask for it, because every
+    function that takes a model does so itself.
 
     Parameters
     ----------

@@ -35,7 +35,7 @@ def recognise(thing: Any) -> Reader | None:
 
 
 def _estimates(result: Any) -> Estimates:
-    """With arch's own covariance. Under GARCH a Gaussian profile likelihood would be too narrow."""
+    """The estimates with arch's covariance. Under GARCH our profile would be too narrow."""
     model, first = result.model, int(result.model.constant)
     if is_ma := "MAMean" in class_names(model, "arch"):
         weights = np.eye(model.lags)
@@ -65,7 +65,7 @@ def _read(result: Any, sigma2: float | None) -> Arma:
 
 
 def _unconditional_variance(model: Any, params: Reals) -> float:
-    """`params` are those of the volatility, and then those of the distribution."""
+    """The variance of the innovations, from the volatility's and the distribution's `params`."""
     volatility, kinds = model.volatility, class_names(model.volatility, "arch")
     (level, *weights), shape = (
         params[: volatility.num_params].tolist() or [0],

@@ -34,7 +34,7 @@ def recognise(thing: Any) -> Reader | None:
 
 
 def panel(thing: Any) -> "pd.Series[Any] | None":
-    """For a `StatsForecast`, its fits by series and, if it has several models, by model."""
+    """The fits of a `StatsForecast`, by series and, if it has several models, by model."""
     if "StatsForecast" not in class_names(thing, "statsforecast"):
         return None
     if not hasattr(thing, "fitted_"):
@@ -53,7 +53,7 @@ def _fit(thing: Any) -> Any:
 
 
 def _estimates(thing: Any) -> Estimates:
-    """From `coef`, since its polynomials may be padded; without `var_coef`, which is unreliable."""
+    """The estimates in `coef`. The polynomials may be padded, and `var_coef` is unreliable."""
     fit = _fit(thing)
     p, q, seasonal_p, seasonal_q, period, *_ = map(int, fit["arma"])
     ar, ma, seasonal_ar, seasonal_ma = (

@@ -81,7 +81,7 @@ def describe(result: Any) -> Description:
 
 
 def _sarimax_params(result: Any) -> Reals:
-    """In a concentrated fit, estimators other than the Kalman filter append a variance."""
+    """The parameters, without the variance that some estimators append to a concentrated fit."""
     return np.array(result.params, float)[: len(result.model.param_names)]
 
 
@@ -136,7 +136,7 @@ def sarimax_estimates(result: Any) -> Estimates:
 def model_estimates(
     model: Any, params: Reals, free: Flags, covariance: Reals | None = None
 ) -> Estimates:
-    """Of a SARIMAX model at these parameters."""
+    """The ARMA coefficients and the variances among these parameters of a SARIMAX model."""
     lags = lags_of(model._spec)
     variances = int(model.measurement_error) + int(not model.concentrate_scale)
     end = len(params) - (0 if model.measurement_error else variances)
@@ -259,7 +259,7 @@ def read_glsar(result: Any, sigma2: float | None) -> Arma:
 
 
 def _rho_is_the_fits(result: Any, rho: Reals) -> bool:
-    """By the fit's record of rho, and by whether rho still whitens the data as it did then."""
+    """Whether rho equals the fit's record of it, and still whitens the data as it did then."""
     model, history = result.model, getattr(result, "history", {}).get("rho")
     if history and not np.array_equal(np.ravel(history[-1]), rho):
         return False

@@ -7,14 +7,14 @@ from .dispatch import generator
 
 
 def precision(model: Any, n: int | None = None) -> HMatrix:
-    """The exact inverse of a pure AR model's covariance matrix, stored in O(order).
+    """The exact inverse of a pure AR model's covariance matrix, which is banded.
 
     Parameters
     ----------
     model : object
         A model that `generator` accepts, with no MA part; seasonal AR terms are fine.
     n : int, optional
-        The order of the matrix; by default the length of the fitted (differenced) series.
+        The size of the matrix; by default the length of the fitted (differenced) series.
 
     Returns
     -------

@@ -26,13 +26,13 @@ class Reader(NamedTuple):
 
 
 def class_names(thing: Any, package: str) -> list[str]:
-    """Its classes from that package, most derived first; by name, which imports nothing."""
+    """The names of its classes from that package, most derived first. Nothing is imported."""
     classes = type(thing).__mro__
     return [cls.__name__ for cls in classes if str(cls.__module__).partition(".")[0] == package]
 
 
 def full_name(thing: Any) -> str:
-    """With the package, since several have an ARIMA."""
+    """The name of its class with that of the package, since several have an ARIMA."""
     package = str(type(thing).__module__).partition(".")[0]
     return type(thing).__name__ if package == "builtins" else f"{package} {type(thing).__name__}"
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 
 def builds() -> list[str]:
-    """Those that were made and that this processor runs, slowest first."""
+    """The builds that were made and that this processor runs, slowest first."""
     try:
         baseline = importlib.import_module(f"{__name__}.baseline")
     except ModuleNotFoundError as error:

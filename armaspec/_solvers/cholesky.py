@@ -63,7 +63,7 @@ class Recurrence(NamedTuple):
 
     @classmethod
     def of_lags(cls, lags: Reals) -> "Recurrence":
-        """Any sequence is that of a moving average as long as itself."""
+        """The recurrence of any sequence, taken as a moving average as long as itself."""
         terms = np.zeros((3, np.flatnonzero(lags).max(initial=0) + 1, 2))
         terms[0, 0, 0], terms[1:, :, 0] = 1, lags[: terms.shape[1]]
         n, degree = len(lags), terms.shape[1] - 1
@@ -74,7 +74,7 @@ class Recurrence(NamedTuple):
 
     @classmethod
     def of_autoregression(cls, a: Reals) -> "Recurrence | None":
-        """Quickly, for comparing likelihoods; None if the monic A is not stationary."""
+        """The recurrence in a quick form for searches; None if the monic A is not stationary."""
         terms = np.zeros((3, len(a), 2))
         terms[0, :, 0], terms[1, 0, 0] = a, 1
         kernels.autoregressive_lags(np.asarray(a, float), terms[2])
@@ -82,7 +82,7 @@ class Recurrence(NamedTuple):
 
 
 class Cholesky:
-    """Of the rows and columns that are `observed`; None stands for all n.
+    """The factor of the rows and columns that are `observed`; None stands for all n.
 
     If the matrix is not positive definite, `failed_at` is the row that shows it, and else None.
     """
@@ -109,7 +109,7 @@ class Cholesky:
             self._seconds = 0.0  # no gain has to be found again
 
     def apply(self, operation: Operation, series: Reals) -> Reals:
-        """On each row of `series` [k, n]. Gaps are not read, and come back NaN."""
+        """The operation on each row of `series` [k, n]. Gaps are not read, and come back NaN."""
         out = np.empty(series.shape)
         self._run(operation, series, out)
         return out

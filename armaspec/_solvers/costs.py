@@ -130,15 +130,15 @@ def decimal_determinant(width: int, n: int, digits: float) -> float:
 
 
 def cholesky(degree: int, n: int, terms: int) -> float:
-    """At most this for the gains of a Cholesky factor, with so many terms to follow a step."""
+    """The most seconds for the gains of a Cholesky factor, with so many terms to follow."""
     return n * (2e-8 + 1e-9 * degree) * terms
 
 
 def filtering(degree: int, n: int, columns: int) -> float:
-    """At most this for a pass of that factor over some series."""
+    """The most seconds for a pass of that factor over some series."""
     return n * (2e-9 + 5e-10 * degree) * columns
 
 
 def likelihood(degree: int, n: int, terms: int) -> float:
-    """At most this for one of many models that share a pass, with so many columns and terms."""
+    """The most seconds for one of the models that share a pass, with so many columns and terms."""
     return n * (2e-9 + 1.5e-10 * degree) * terms

@@ -58,7 +58,7 @@ Element = TypeVar("Element", Number, Residue)
 
 
 def determinant(rows: list[list[Element]]) -> Element:
-    """By elimination with row exchanges."""
+    """The determinant, by elimination with row exchanges."""
     kind = type(rows[0][0])
     product = kind.of(1)
     while rows:

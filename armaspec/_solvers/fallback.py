@@ -125,7 +125,7 @@ class Fallback(Solver):
         if unknown.any():
             raise AccuracyError(
                 f"The determinant at x = {x[unknown.argmax()]} cannot be resolved: x is too close "
-                f"to an eigenvalue for a matrix of order {self.n:,}. Move x a little, or use a "
+                f"to an eigenvalue for a matrix of size {self.n:,}. Move x a little, or use a "
                 "smaller n."
             )
         return logs

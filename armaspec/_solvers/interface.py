@@ -84,7 +84,7 @@ class Solver(ABC):
     @property
     @abstractmethod
     def origin(self) -> Origin:
-        """Its name and kind of accuracy; for one that delegates, those of whoever answered."""
+        """The solver's name and kind of accuracy; if it delegates, those of whichever answered."""
 
     @abstractmethod
     def seconds(self, request: Request) -> float:

@@ -31,7 +31,7 @@ def signs_of(logs: Complexes, real: bool) -> Array:
 
 
 def allowed_error(n: int) -> float:
-    """The relative error that a solver may leave in a determinant of order n."""
+    """The relative error that a solver may leave in a determinant of size n."""
     return _DETERMINANT_ERROR + _ERROR_OF_A_ROW * n
 
 

@@ -79,9 +79,9 @@ def run(task: Task, bounds: Sequence[int], seconds: float, workers: int | None, 
     if failures:
         if type(failures[0]) is ArithmeticError:
             raise AccuracyError(
-                f"The solver cannot vouch for its result: {failures[0]}. The model is too close to "
-                "a degenerate one. Try another n, or method='dense', whose error is small only "
-                "beside the largest eigenvalue."
+                f"The solver could not confirm its result: {failures[0]}. The model is too close "
+                "to a degenerate one. Try another n, or method='dense', whose errors are small "
+                "only compared with the largest eigenvalue."
             ) from None
         raise failures[0]
 

@@ -50,7 +50,7 @@ class UnitRootLikelihood:
     def of(
         cls, ar: Reals, ma: Reals, variance: float, first_lags: Callable[[int], Reals], n: int
     ) -> "UnitRootLikelihood | None":
-        """None unless this method is both quicker and accurate."""
+        """The likelihood, or None unless this method is both quicker and accurate."""
         m = max(len(ar), len(ma)) - 1
         if n < _LEAST_SIZE or m > _MOST_DEGREE or not ar[0] == ma[0] == 1:
             return None

@@ -51,7 +51,7 @@ def _time_coordinate(x: Any) -> Any:
 
 
 def as_index(times: Any) -> pd.Index:
-    """Of dates, periods, durations or plain NumPy numbers, where that is what they are."""
+    """An index of dates, periods, durations or plain NumPy numbers, if the times are such."""
     if not isinstance(times, pd.Index):
         zone = getattr(getattr(times, "dtype", None), "time_zone", None)  # polars drops it
         times = as_pandas(times)
@@ -90,7 +90,7 @@ def _from_objects(index: pd.Index) -> pd.Index:
 
 
 def checked(index: pd.Index, subject: str) -> pd.Index:
-    """`subject` is what the caller knows the times as."""
+    """The index, if it holds distinct times. `subject` is the caller's name for them."""
     dated = isinstance(index, pd.PeriodIndex) or model_calendars.holds_dates(index)
     if not dated and index.dtype.kind not in "iufmM":
         raise TypeError(

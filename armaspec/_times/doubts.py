@@ -59,7 +59,7 @@ def regular_jumps(index: pd.Index) -> str | None:
 
 
 def strays(labels: pd.Index, positions: Array) -> str | None:
-    """`labels` ascend, and `positions` say where they lie."""
+    """Names a time that lies far from the rest. The `labels` ascend, and lie at `positions`."""
     if (n := len(positions)) < _LEAST_FOR_STRAYS:
         return None
     few = max(round(_FEW * n), 1)

@@ -48,7 +48,7 @@ class Grid:
 
     @property
     def months(self) -> int:
-        """In a step, if it is a number of calendar months; else 0."""
+        """The calendar months in a step, or 0 if it is not counted in months."""
         if isinstance(self.step, MONTHLY):
             return int(self.step.n)
         return int(getattr(self.step, "months", 0)) if type(self.step) is pd.DateOffset else 0
@@ -154,7 +154,7 @@ def _mean_seconds(step: Any, start: pd.Timestamp = pd.Timestamp(2000, 1, 3)) -> 
 
 
 def _business_steps_a_day(step: Any) -> float:
-    """On average over all the days of the calendar."""
+    """The mean number of business days or hours in a day of the calendar."""
     rate = 5 / 7
     if isinstance(step, offsets.CustomBusinessDay | offsets.CustomBusinessHour):
         # Its holidays are listed for a span of years, over which their rate is taken.
@@ -170,7 +170,7 @@ def _business_steps_a_day(step: Any) -> float:
 
 
 def naive(times: pd.DatetimeIndex, zone: Any, utc: bool) -> pd.DatetimeIndex:
-    """On the wall clock of the zone, or in UTC."""
+    """The times without a zone: on the wall clock of `zone`, or in UTC."""
     if times.tz is None:
         times = times.tz_localize(zone) if utc else times
     elif zone is not None:
@@ -204,7 +204,7 @@ def months_of(times: pd.DatetimeIndex) -> Reals:
 
 
 def durations(seconds: Reals, fine: bool = True) -> pd.TimedeltaIndex:
-    """In nanoseconds if they are `fine` and reach, which is for 292 years."""
+    """The seconds as durations; in nanoseconds if `fine` and under 292 years."""
     longest = abs(seconds).max(initial=0)
     unit, per_second = ("us", 1e6) if longest < 9e12 else ("s", 1.0)
     if fine and longest < 9e9:

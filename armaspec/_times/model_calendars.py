@@ -41,7 +41,7 @@ def after_seconds(first: Any, seconds: Array) -> pd.Index:
 
 
 def after_months(first: Any, months: Any) -> pd.Index:
-    """On the same day of the month; on its last day, if `first` is."""
+    """The dates so many months after `first`, on the same day or, like it, on the last."""
     dates = []
     for count in months.tolist():
         years, month = divmod(first.month - 1 + count, 12)

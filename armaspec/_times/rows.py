@@ -14,7 +14,7 @@ _SEVERAL = "repeat, as those of several series would"
 
 
 def _times_in(index: Any, groups: Integers | None = None) -> pd.Index | None:
-    """Those of a MultiIndex are its last level that holds times and does not name the groups."""
+    """The times in an index; in a MultiIndex, the last such level that is not the groups."""
     if not isinstance(index, pd.Index) or len(index) < 2:
         return None
     for level in reversed(range(index.nlevels)):
@@ -31,7 +31,7 @@ def _times_in(index: Any, groups: Integers | None = None) -> pd.Index | None:
 
 
 def timing_of_rows(index: Any) -> Timing | None:
-    """None if the index holds no distinct times."""
+    """What the times in an index mean; None if it holds no distinct times."""
     times = _times_in(index)
     if times is None or times.has_duplicates or times.equals(pd.RangeIndex(len(times))):
         return None

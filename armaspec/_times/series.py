@@ -16,7 +16,7 @@ from .timing import Timing, timing_of
 
 
 class Sampled(NamedTuple):
-    """`values` run from the first observation to the last. `rounding` is that of their dtype.
+    """A series from its first observation to its last. `rounding` is that of its dtype.
 
     Even times have a value for each step of the grid, and NaN in the gaps. Uneven ones have their
     positions in `uneven`. `labels` has one for each value, unless the grid's own will do.
@@ -128,7 +128,7 @@ def require_length(count: int, least: int, purpose: str) -> None:
 
 
 def _index_of(x: Any, times: Any, length: int) -> pd.Index | None:
-    """None if the rows have nothing but their positions."""
+    """The times of the rows, or None if they have nothing but their positions."""
     if times is None:
         index = x.index if isinstance(x, pd.Series) else None
         if index is None or (

@@ -65,7 +65,7 @@ def _fitted(u: Reals, differences: Reals, step: float) -> Steps | None:
 
 
 def on_step(u: Reals, places: Integers, step: float) -> Steps:
-    """With the origin that makes the largest deviation least."""
+    """The grid of this step whose origin makes the largest deviation least."""
     deviations = u - step * places
     low, high = deviations.min(), deviations.max()
     if high - low <= 16 * EPS * abs(u).max():

@@ -21,7 +21,7 @@ _NUMERIC_DAYS = (1, DAY, DAY * 1e3, DAY * 1e6, DAY * 1e9)
 
 
 class Timing(NamedTuple):
-    """`positions` of the times on the grid, from 0; they are whole numbers if it is `even`."""
+    """A grid, and the `positions` of the times on it from 0, which are whole if it is `even`."""
 
     grid: Grid
     positions: Array
@@ -30,7 +30,7 @@ class Timing(NamedTuple):
 
 
 def timing_of(index: pd.Index, freq: Any = None) -> Timing:
-    """Of at least two ascending, distinct times. `freq` is that of the index they came from."""
+    """What two or more ascending, distinct times mean. `freq` is that of their index."""
     if isinstance(index, pd.PeriodIndex):
         return _of_periods(index)
     if model_calendars.holds_dates(index):
@@ -50,7 +50,7 @@ def timing_of(index: pd.Index, freq: Any = None) -> Timing:
 
 
 def _in_microseconds(times: Any) -> Any:
-    """Unless that would round them. Nanoseconds reach only 292 years."""
+    """The times in microseconds, unless that rounds them. Nanoseconds reach only 292 years."""
     coarse = times.as_unit("us")
     return times if times.unit == "ns" and (coarse != times).any() else coarse
 
@@ -178,7 +178,7 @@ def _on_offset(wall: pd.DatetimeIndex, step: Any, zone: Any) -> Timing | None:
 
 
 def _by_months(wall: pd.DatetimeIndex, zone: Any) -> Timing | None:
-    """Any day that stands for its month, quarter or year: the first, the last, the third Friday."""
+    """Months, each named by any of its days: the first, the last, the third Friday."""
     if not (steps := _monthly_steps(months_of(wall))):
         return None
     usual = (kind(int(steps.step)) for kind in MONTHLY)

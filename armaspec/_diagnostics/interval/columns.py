@@ -27,7 +27,7 @@ def interval_columns(
     count: int | None,
     seed: Any,
 ) -> dict[str, dict[int, Any]]:
-    """For each order; `conditions` are the estimates. `count` is the number of draws, if given."""
+    """The interval for each size n. `conditions` are the estimates, and `count` any `draws`."""
     (estimates, sample), fitted = evidence(model), generator._model()
     assert fitted is not None
     orders, estimate = np.array(list(conditions)), np.array(list(conditions.values()))

@@ -32,7 +32,7 @@ class Draws:
 
     @classmethod
     def of(cls, estimates: Estimates, fitted: Arma, count: int, seed: Any) -> "Draws | None":
-        """None without a usable parameter covariance."""
+        """The draws, or None if the fit has no usable parameter covariance."""
         covariance = estimates.covariance
         if (
             covariance is None
@@ -82,7 +82,7 @@ class Draws:
         return stable
 
     def _is_too_certain(self) -> bool:
-        """By Whittle's information: half the mean square of the slope of log f."""
+        """Whether a variance is far below the bound that Whittle's information gives."""
         estimates, step = self._estimates, 1e-6
 
         def log_density(values: Reals) -> Reals:

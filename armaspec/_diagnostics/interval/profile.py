@@ -19,7 +19,7 @@ from ..._solvers.arrays import Integers, Reals
 from ..extremes import extremes
 
 _LOWER, _UPPER = 1, -1  # the sign with which the logarithm of the condition number is minimised
-# Of many orders, one is searched at each step of this ratio, which is wider above the given order
+# Of many sizes, one is searched at each step of this ratio, which is wider above the given size
 # because the ends then hardly move. The others try the models found at their neighbours.
 _NARROW_STEP, _WIDE_STEP, _LARGE_ORDER = 4, 100, 1000
 _TOLERANCE, _ITERATIONS = 1e-3, 30  # of a search, in the deviance and in the logarithm
@@ -31,7 +31,7 @@ _LONGEST_AXIS = 1.0  # in coordinates: a flat direction still gets steps of a mo
 
 
 class Profile:
-    """`best` is the maximum of the likelihood that is nearest to the fit."""
+    """The confidence region around `best`, the maximum of the likelihood nearest to the fit."""
 
     def __init__(self, likelihood: Likelihood, alpha: float) -> None:
         self._likelihood, self._coordinates = likelihood, likelihood.coordinates
@@ -150,7 +150,7 @@ class Profile:
     def _minimise(
         self, objective: Callable[[Reals], float], start: Reals, constrained: bool
     ) -> Reals:
-        """By sequential quadratic programming, in steps along the axes."""
+        """The least point, by sequential quadratic programming in steps along the axes."""
         boxed = np.isfinite(self._limits)
         normals = np.vstack([self._axes[boxed], -self._axes[boxed]])
         room = np.concatenate([(self._limits - start)[boxed], (self._limits + start)[boxed]])
@@ -173,7 +173,7 @@ class Profile:
 
 
 def _searched(orders: Integers) -> Integers:
-    """Ascending. At order 1 every model has the condition number 1, so that needs no search."""
+    """The sizes that get a search, ascending. At n = 1 every condition number is 1."""
     chosen: list[int] = []
     for n in np.unique(orders[orders > 1]).tolist():
         if not chosen or n >= chosen[-1] * (_WIDE_STEP if n > _LARGE_ORDER else _NARROW_STEP):

@@ -49,24 +49,25 @@ def fit_harmonics(
 ) -> Harmonics:
     """Find the cycles in a series: its sinusoids, with standard errors, and its resonances.
 
-    The model is a polynomial trend, plus tones amplitude * exp(-damping t) * cos(2 pi frequency t +
-    phase), plus autoregressive noise; t is 0 at the first observation. Tones at multiples of one
-    fundamental form a season. One penalised likelihood chooses all the parts. For complex data the
-    tones are complex, and their frequencies signed.
+    The model is a polynomial trend, plus sinusoids, plus autoregressive noise. Each sinusoid, or
+    tone, is amplitude * exp(-damping t) * cos(2 pi frequency t + phase), where t is 0 at the first
+    observation. Tones at multiples of one frequency form a season. A cycle whose phase wanders is
+    no sinusoid, and shows as a resonance: a peak in the spectrum of the noise. One penalised
+    likelihood chooses all the parts. For complex data the frequencies have a sign.
 
     Parameters
     ----------
     x : array_like, Series or one-column DataFrame
         The series, also from xarray, Dask, polars or pyarrow. NaN and missing rows are gaps.
     n_harmonics : int, optional
-        The number of tones beside those of `periods`; the most prominent cycles are returned. By
-        default it is chosen from the data, and a cycle that wanders is left to `cycles`.
+        The number of tones to fit, besides those in `periods`. You then get the strongest ones,
+        significant or not. By default the data choose the number.
     fs : float, optional
         Samples per unit of time. Frequencies are then in cycles per that unit, not per sample.
     trend : {"auto", "n", "c", "ct", "ctt"}, optional
         Nothing, a constant, a line or a parabola. By default the data choose among the last three.
     alpha : float, optional
-        The greatest chance of reporting any tone in noise alone.
+        The significance level: the probability of reporting any tone when there is only noise.
     ar_order : int, optional
         The order of the autoregressive noise; 0 for white noise. By default it is chosen by BIC.
         At uneven times the noise is white, or of order 1: its correlation decays with time.
@@ -111,7 +112,9 @@ def fit_harmonics(
     trends = _TRENDS[_checks.one_of(trend, "trend", list(_TRENDS))]
     order = None if ar_order is None else _checks.whole_number(ar_order, "ar_order", 0)
     if not 0 < _checks.real_number(alpha, "alpha") < 1:
-        raise ValueError(f"alpha is {alpha}, but it is a chance. Pass a number between 0 and 1.")
+        raise ValueError(
+            f"alpha is {alpha}, but it is a probability. Pass a number between 0 and 1."
+        )
     choose = n_harmonics is None
     count = (
         check_tones(max_harmonics, "max_harmonics")
@@ -177,7 +180,7 @@ def _starts(start: Any, rate: float) -> Reals:
 
 
 def _fixed(periods: Any, series: Sampled, fs: Any) -> list[float]:
-    """In cycles a sample."""
+    """The frequencies of the known periods, in cycles a sample."""
     if periods is None:
         return []
     in_own_units = series.uneven is not None and series.grid.is_numeric and fs is None

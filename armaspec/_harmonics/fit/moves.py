@@ -37,7 +37,7 @@ _ABSORBED = 0.25
 
 
 class Move(NamedTuple):
-    """`promise` is the fall of the score that the periodogram or Wald's statistic predicts."""
+    """A change to the model. `promise` is the predicted fall of the penalised deviance."""
 
     promise: float
     model: Model

@@ -23,7 +23,7 @@ _CLEARLY_BETTER = 10  # in deviance: odds of about 150 to 1
 def notes_on(
     found: Estimate, series: Sampled, fs: Any, count: int, any_trend: bool
 ) -> Iterator[str]:
-    """`count` tones were asked for, or at most that many, if their number was to be chosen.
+    """What the user should know. `count` is the number of tones asked for, or their limit.
 
     `any_trend` says that the data chose the trend.
     """
@@ -45,7 +45,7 @@ def notes_on(
         changing = {model.components[owner].frequency for owner in model.owners[found.unsteady]}
         yield (
             "The amplitude or phase changes over the record at period "
-            f"{', '.join(map(period, sorted(changing)))}. The fit gives the mean cycle."
+            f"{', '.join(map(period, sorted(changing)))}. The fit gives its average."
         )
     if _suits_logarithms(found.fit, series):
         yield (
@@ -59,12 +59,15 @@ def notes_on(
         )
     if regression.uneven is not None:
         highest = regression.frequencies.highest
-        yield f"The highest frequency searched has period {period(highest)}; start= tries others."
+        yield (
+            f"The highest frequency searched has period {period(highest)}. To try a shorter one, "
+            "pass its frequency in start=."
+        )
     slow = (abs(frequencies[~model.fixed]) < regression.bin).any()
     if not any_trend and _lacks_trend(found.fit, series):
         note = "The data have more of a trend than trend= allows. Try trend='ct', 'ctt' or 'auto'."
         if slow or (found.p_values[~model.fixed] > found.fit.criterion.alpha).any():
-            note += " A tone may stand for it."
+            note += " One of the tones may really be that trend."
             warn(note, ModelFitWarning)
         yield note
     elif slow:

@@ -33,7 +33,7 @@ _SIDE_BANDS = 3  # Fourier bins: a weaker peak this near a tone is that tone's o
 
 
 class Resonance(NamedTuple):
-    """`width` is that of the band which holds the middle half of its `power`."""
+    """A peak of the noise. `width` is that of the band with the middle half of its `power`."""
 
     frequency: float
     power: float

@@ -55,22 +55,23 @@ def pisarenko_from_covariance(
         `RationalGenerator` or a `SymmetricToeplitz`. By default the first 2 * n_harmonics + 1 lags
         are used (n_harmonics + 1 if complex), and more serve to check the fit.
     n_harmonics : int, optional
-        The number of tones; with `order` it may be left to the eigenvalues. Fewer rows come back
+        The number of tones; with `order` the eigenvalues can choose it. Fewer rows come back
         if fewer tones exist. Real tones at 0 and at the Nyquist frequency count a half each, so
         with both there can be one row more.
     fs : float, optional
         Samples per unit of time. Frequencies are then in cycles per that unit, not per sample.
     order : int or "auto", optional
-        The size of the covariance matrix. The default is the textbook's, the least that will do,
-        which is easily thrown off. "auto" takes all the lags, up to 1000, or 200 of a model.
+        The size of the covariance matrix. The default is the smallest possible, as in the
+        textbook method, and is sensitive to noise. "auto" takes all the lags, up to 1000, or 200
+        of a model.
     noise : object, optional
-        A model or any other source for `covariance`, which is that of the noise up to scale. By
-        default the noise is white.
+        A model or a covariance matrix of the noise, known up to scale. By default the noise is
+        white.
 
     Returns
     -------
     Harmonics
-        With the `eigenvalues` that it used.
+        The tones, and in `eigenvalues` the spectrum that they came from.
 
     Warns
     -----

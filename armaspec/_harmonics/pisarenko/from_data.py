@@ -44,32 +44,35 @@ def pisarenko(
     noise: Any = None,
     times: Any = None,
 ) -> Harmonics:
-    """Pisarenko's method on data. It is exact without noise; on noisy data, pass `order="auto"`.
+    """Find the sinusoids in a series from the eigenvectors of its covariance matrix.
 
-    It uses the forward-backward covariance of the data, from which a constant level is removed.
+    This is Pisarenko's method. It is exact for data without noise. For noisy data pass
+    ``order="auto"``, or use `fit_harmonics`, which also gives standard errors.
+
+    It uses the forward-backward covariance of the data, from which the mean is removed.
 
     Parameters
     ----------
     x : array_like, Series or one-column DataFrame
         The series, real or complex, on a grid of times. NaN and missing rows are gaps.
     n_harmonics : int, optional
-        The number of tones; with `order` it may be left to the eigenvalues. Those that do not
+        The number of tones; with `order` the eigenvalues can choose it. Those that do not
         stand out from the noise are left out.
     fs : float, optional
         Samples per unit of time. Frequencies are then in cycles per that unit, not per sample.
     order : int or "auto", optional
-        The size of the covariance matrix. The default is the textbook's, the least that will do,
-        which is easily thrown off. "auto" is a third of the series, up to 1000.
+        The size of the covariance matrix. The default is the smallest possible, as in the
+        textbook method, and is sensitive to noise. "auto" is a third of the series, up to 1000.
     noise : object, optional
-        A model or any other source for `covariance`, which is that of the noise up to scale. By
-        default the noise is white.
+        A model or a covariance matrix of the noise, known up to scale. By default the noise is
+        white.
     times : array_like, optional
         The times of x, in place of its index.
 
     Returns
     -------
     Harmonics
-        With the `eigenvalues` that it used.
+        The tones, and in `eigenvalues` the spectrum that they came from.
 
     Warns
     -----
@@ -107,7 +110,7 @@ def pisarenko(
         size = max(size, correlation.longest(longest))
     elif order is not None:
         check_order(size := int(order), tones, matrices.real)
-        require_length(len(series.values), 3 * size // 2 + 1, f"a matrix of order {size}")
+        require_length(len(series.values), 3 * size // 2 + 1, f"a matrix of size {size}")
     return decompose(matrices, size, tones, order is None, fs)
 
 
@@ -126,7 +129,7 @@ class _OfData(Matrices):
         if windows.count(size) <= size:
             raise ValueError(
                 f"The gaps in x leave too few unbroken stretches of {size} samples. Pass "
-                "order='auto', or use fit_harmonics; they need none."
+                "order='auto', or use fit_harmonics, since both allow gaps."
             )
         values = shown(size).values
         rank = int((values > values[0] * windows.spread(size) + windows.floor(size)).sum())

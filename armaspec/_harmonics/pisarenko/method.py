@@ -42,7 +42,7 @@ class Signal(NamedTuple):
 
 
 class Tones(NamedTuple):
-    """In the caller's units. `data` holds the series and its fitted curve, if there are data."""
+    """The tones in the caller's units. `data` holds any series and its fitted curve."""
 
     frequencies: Reals
     powers: Reals

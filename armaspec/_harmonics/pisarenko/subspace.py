@@ -1,7 +1,7 @@
 """The signal and the noise subspace of a covariance matrix, after Pisarenko (1973).
 
 If r dimensions of a covariance matrix R are signal, its smallest eigenvalue is the noise variance,
-and the matrix of order r + 1 has one eigenvector for it, whose zeros are the tones. A real tone
+and the matrix of size r + 1 has one eigenvector for it, whose zeros are the tones. A real tone
 takes two dimensions, except at frequency 0 or 1/2, and a complex tone takes one.
 
 A larger matrix has many such eigenvectors, the noise subspace. The tones are then the eigenvalues
@@ -45,7 +45,7 @@ class Decomposition(NamedTuple):
     def of(
         cls, values: Reals, whitened_vectors: Array, noise: "NoiseCorrelation"
     ) -> "Decomposition":
-        """From LAPACK's result for the whitened matrix."""
+        """The decomposition, from LAPACK's result for the whitened matrix."""
         frame = pd.DataFrame({"eigenvalue": values}).rename_axis("rank")
         frame.attrs.update(solver="LAPACK", accuracy="norm")
         return cls(values, frame, *noise.of_pencil(whitened_vectors))
@@ -176,7 +176,7 @@ def signal_rank(values: Reals, standing_out: int, tones: int | None, real: bool)
 
 
 def frequencies_of(zeros: Array, real: bool) -> Reals:
-    """Of the zeros on the unit circle; for real data, one of each conjugate pair."""
+    """The frequencies of the zeros on the unit circle; for real data, those from 0 up."""
     zeros = zeros[(abs(abs(zeros) - 1) < _ON_THE_CIRCLE) & ((zeros.imag >= 0) | (not real))]
     frequencies = np.angle(zeros) / (2 * np.pi)
     frequencies[abs(frequencies) > NYQUIST - 1e-12] = NYQUIST

@@ -18,7 +18,7 @@ _WINDOWS_A_DEGREE = 4 / 3  # so many times `order` overlapping windows are worth
 
 
 class Windows:
-    """Of a series on a grid. Eigenvalues are in units of `scale` squared."""
+    """The windows of a series on a grid. Eigenvalues are in units of `scale` squared."""
 
     def __init__(self, series: Sampled, noise: NoiseCorrelation) -> None:
         centred = series.values - np.nanmean(series.values)
@@ -46,7 +46,7 @@ class Windows:
         return float(((1 + share) / (1 - share)) ** 2)
 
     def of_whole_windows(self, order: int) -> Decomposition:
-        """From the windows without a gap; their covariance is never formed."""
+        """The decomposition of the windows without a gap. Their covariance is never formed."""
         view, starts = (
             np.lib.stride_tricks.sliding_window_view(self._values, order),
             self._starts(order),

@@ -43,7 +43,7 @@ def burg_step(double[::1] forward, double[::1] backward, double reflection):
 
 
 def sum_of_entries(const double[:, ::1] lags, int64_t n):
-    """Of the Toeplitz matrix of order n with these wide lags, and zeros after them."""
+    """Of the Toeplitz matrix of size n with these wide lags, and zeros after them."""
     require(0 < lags.shape[0] <= n and lags.shape[1] == 2)
     return c_sum_of_entries(<const WideReal*>&lags[0, 0], lags.shape[0], n)
 

@@ -58,7 +58,7 @@ std::vector<S> padded(const std::vector<W>& values, int padding) {
     return out;
 }
 
-// The sum of all entries of the Toeplitz matrix of order n whose lags from `count` on are zero.
+// The sum of all entries of the Toeplitz matrix of size n whose lags from `count` on are zero.
 inline double sum_of_entries(const WideReal* lags, int64_t count, int64_t n) {
     WideReal total = lags[0] * double(n);
     for (int64_t k = 1; k < count; k++) total = total + lags[k] * (2 * double(n - k));

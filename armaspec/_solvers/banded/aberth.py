@@ -52,7 +52,7 @@ def failure(reason: str) -> AccuracyError:
 
 
 class Aberth:
-    """`radius` bounds the eigenvalues, and `dense` gives a matrix that is similar to the band."""
+    """Aberth's iteration. `radius` bounds the eigenvalues, and `dense` gives a similar matrix."""
 
     def __init__(
         self,

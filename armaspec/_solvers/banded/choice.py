@@ -31,7 +31,7 @@ _DENSE_DETERMINANT = 2000  # up to this order a dense solve is a quick way to bo
 
 
 def symmetric_symbol(band: Band) -> RationalSymbol | None:
-    """For a real symmetric band, its symbol if it is Toeplitz, or its inverse's if class H."""
+    """The symbol of a real symmetric Toeplitz band, or that of a class-H band's inverse."""
     if not band.is_symmetric:
         return None
     if not band.class_h:
@@ -41,7 +41,7 @@ def symmetric_symbol(band: Band) -> RationalSymbol | None:
 
 
 def band_solver(band: Band, symbol: RationalSymbol | None, request: Request) -> Solver:
-    """`symbol` is the band's `symmetric_symbol`."""
+    """The solver for a band, whose `symmetric_symbol` is `symbol`."""
 
     def is_singular() -> bool:
         return RemainderSolver(band, False).is_singular()
@@ -63,7 +63,7 @@ def inverse_solver(band: Band, symbol: RationalSymbol | None, request: Request) 
 
 
 def _symmetric(band: Band, symbol: RationalSymbol, request: Request) -> Iterator[Solver]:
-    """In the order in which they are tried."""
+    """The solvers for a symmetric band, in the order in which they are tried."""
     n, determinant = band.n, request.goal == "determinant"
     if not band.class_h:
         yield symbol_solver(symbol, n, request)
@@ -84,7 +84,7 @@ def _symmetric(band: Band, symbol: RationalSymbol, request: Request) -> Iterator
 
 
 def _general(band: Band, request: Request) -> Solver:
-    """Without parities."""
+    """The solvers for a band whose eigenvectors have no parity."""
     if not (band.r and band.s):
         return TriangularSolver(band)
     if band.stride > 1:
@@ -106,7 +106,7 @@ def _two_sided(band: Band, request: Request) -> list[Solver]:
 
 
 def _inverse(band: Band, symbol: RationalSymbol | None, request: Request) -> Iterator[Solver]:
-    """In the order in which they are tried."""
+    """The solvers for the inverse of a band, in the order in which they are tried."""
     determinant = request.goal == "determinant"
     unguarded = request._replace(resolved=False)  # InverseSolver asks more of each value
     if symbol is None and not (band.r and band.s):

@@ -15,7 +15,7 @@ from ..arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """`scale` times a matrix of order n with r diagonals above the main one and s below.
+    """`scale` times a matrix of size n with r diagonals above the main one and s below.
 
     For a Toeplitz matrix `upper` and `lower` start its first row and column. For class H they are
     the a and b of Trench (1985), and n is at least r and s. Neither has trailing zeros.
@@ -68,7 +68,7 @@ class Band:
         return replace(self, upper=self.upper[every], lower=self.lower[every], n=n).trimmed()
 
     def trimmed(self) -> "Band":
-        """Without the diagonals of a Toeplitz matrix that lie outside it."""
+        """The same Toeplitz matrix, without the diagonals that lie outside it."""
         if self.class_h:
             return self
         upper, lower = (

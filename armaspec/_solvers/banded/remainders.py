@@ -65,7 +65,7 @@ class _Remainders(Generic[Element]):
         return self.combined(p, self.multiples(q, len(p)))
 
     def power(self, exponent: int) -> list[Element]:
-        """Of the variable."""
+        """The remainder of a power of the variable."""
         result = self.one
         for bit in bin(exponent)[2:]:
             result = self.product(result, result)
@@ -148,7 +148,7 @@ def _by_parity(band: Band, level: Element) -> list[Element]:
 
 
 class RemainderSolver(Solver):
-    """Only determinants, of the band or, if `inverted`, of its inverse."""
+    """Finds only determinants: of the band or, if `inverted`, of its inverse."""
 
     origin = Origin("decimal remainders", "relative")
 

@@ -9,7 +9,7 @@ from .matrix import Band
 
 
 class TriangularSolver(Solver):
-    """Of the band or, if `inverted`, of its inverse. The cost does not depend on n."""
+    """Solves a triangular band or, if `inverted`, its inverse, at the same cost for any n."""
 
     origin = Origin("closed form", "relative")
     has_parities = False

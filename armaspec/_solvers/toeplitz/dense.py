@@ -25,7 +25,7 @@ def leading_toeplitz_rows(row: Reals) -> Reals:
 
 
 class LapackSplit(Solver):
-    """`leading_rows` returns the first ceil(n/2) rows of the matrix."""
+    """LAPACK on the even and odd halves. `leading_rows` returns the first ceil(n/2) rows."""
 
     origin = Origin("LAPACK", "norm")
 

@@ -22,7 +22,7 @@ _BATCH = 2**18  # entries of the right-hand sides that are transformed at once
 
 
 class DefiniteInverse:
-    """`condition` is a bound on the condition number of the matrix and of its leading blocks."""
+    """A Toeplitz inverse. `condition` bounds the condition number of every leading block."""
 
     def __init__(self, durbin: Durbin, plain: Pass, column: Reals) -> None:
         self._durbin, self._plain, self._inverse = durbin, plain, InverseProduct(column)
@@ -33,7 +33,7 @@ class DefiniteInverse:
 
     @classmethod
     def of_lags(cls, lags: Reals) -> "DefiniteInverse | None":
-        """None unless the matrix is positive definite and well enough conditioned."""
+        """The inverse, or None unless the matrix is positive definite and well conditioned."""
         durbin, column = Durbin(lags), np.empty(len(lags))
         found = durbin.run(0.0, wide=False, most=0, column=column)
         if found.rank or not found.is_clear():

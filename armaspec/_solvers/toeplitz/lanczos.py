@@ -20,7 +20,7 @@ _KEPT_LENGTH = 2**-0.5
 
 
 class RitzValues(NamedTuple):
-    """By falling value. `places` are their columns in the `rotations` of their parity."""
+    """Ritz values, largest first. `places` are their columns in their parity's `rotations`."""
 
     values: Reals
     residuals: Reals

@@ -136,15 +136,18 @@ def peers(n=4000):
         yield row
 
 
-def seconds_of(verb, model, n):
-    return timed(lambda: verb(ams.RationalGenerator.from_arma(*model), n))[0]
+def seconds_of(function, model, n):
+    return timed(lambda: function(ams.RationalGenerator.from_arma(*model), n))[0]
 
 
 def long_seasons():
     for name, model in LONG.items():
         n = LONG_ORDERS.get(name, 4000)
         mine, theirs = (timed(partial(f, model, n), 2)[0] for f in (own, split))
-        ends = [seconds_of(verb, model, n) for verb in (ams.conditioning, ams.smallest_eigenpairs)]
+        ends = [
+            seconds_of(function, model, n)
+            for function in (ams.conditioning, ams.smallest_eigenpairs)
+        ]
         # In turns, so that a slow spell of the machine falls on both alike.
         rounds = [[timed(partial(f, model, 10**5), 0.1)[0] for f in (own, szego)] for _ in range(3)]
         long, approximate = np.min(rounds, axis=0)

@@ -11,7 +11,7 @@ import armaspec as ams
 N = 10**12
 SPARE_MEMORY = 2**30
 ARMA = ams.RationalGenerator.from_arma([1, -0.5], [1, 0.3])
-VERBS = {
+FUNCTIONS = {
     "one value": lambda m: ams.eigenvalues(m, N, subset_by_index=(0, 0)),
     "all values": lambda m: ams.eigenvalues(m, N),
     "dense": lambda m: ams.eigenvalues(m, N, subset_by_index=(0, 0), method="dense"),
@@ -31,7 +31,7 @@ H = {
     "strided": (ams.HMatrix([1, 0, 0.5], [1, 0, 0.2], N), {"charpoly"}),
     "triangular": (ams.HMatrix([1, 0.5], [2], N), {"one value", "charpoly"}),
 }
-# Each source, with the verbs that must answer.
+# Each source, with the functions that must answer.
 SOURCES = {
     "model": (ARMA, COUNTED),
     "seasonal": (ams.RationalGenerator.from_arma([1, 0, 0, -0.5]), COUNTED),
@@ -45,13 +45,13 @@ SOURCES = {
     "strided band": (ams.BandToeplitz([1, 0, 2], [1, 0, 1], N), {"charpoly"}),
     "triangular band": (ams.BandToeplitz([1], [1, 2], N), {"one value", "charpoly"}),
     **{f"{name} class H": entry for name, entry in H.items()},
-    **{f"{name} inverse": (matrix.inverse(), verbs) for name, (matrix, verbs) in H.items()},
+    **{f"{name} inverse": (matrix.inverse(), functions) for name, (matrix, functions) in H.items()},
 }
 
 
-def answers(verb, source):
+def answers(function, source):
     try:
-        verb(source)
+        function(source)
     except (ValueError, TypeError):
         return False
     return True
@@ -61,7 +61,7 @@ ams.eigenvalues(ARMA, 10**6), ams.eigenvalues(ARMA, 500, method="dense")  # star
 in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + SPARE_MEMORY,) * 2)
 for name, (source, expected) in SOURCES.items():
-    answered = {verb for verb, call in VERBS.items() if answers(call, source)}
+    answered = {function for function, call in FUNCTIONS.items() if answers(call, source)}
     assert answered == expected, (name, answered)
 
 # Interior values need no vectors, which would add to the memory with each value.

@@ -94,14 +94,16 @@ def test_determinants_of_inverses(a, b, symmetric, n):
 
 @settings(max_examples=40)
 @given(polynomials, polynomials, st.booleans(), st.integers(4, 60))
-def test_eigenvalues_of_inverses_are_right_or_declined(a, b, symmetric, n):
+def test_eigenvalues_of_inverses_are_right_unless_out_of_reach(a, b, symmetric, n):
     matrix = ams.HMatrix(a, a if symmetric else b, n)
     assume(sparse_determinant(matrix.tosparse(), 0) != 0)
+    exact = certified_eigenvalues(matrix.toarray())
     try:
-        found = ams.eigenvalues(matrix.inverse()).eigenvalue.to_numpy()
+        ratios = ams.eigenvalues(matrix.inverse()).eigenvalue.to_numpy()[:, None] * exact
     except ams.AccuracyError:
-        assume(False)
-    ratios = found[:, None] * certified_eigenvalues(matrix.toarray())
+        # Nine digits of the smallest eigenvalue must be beyond the 31 of double-double.
+        assert abs(exact).min() < 1e-22 * abs(exact).max()
+        return
     assert max(abs(ratios - 1).min(axis=0).max(), abs(ratios - 1).min(axis=1).max()) < 1e-9
 
 

@@ -4,6 +4,7 @@ import doctest
 import inspect
 import re
 import runpy
+from decimal import Decimal
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,12 +16,21 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SNIPPET = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 NUMBER = re.compile(r"\d+\.?\d*(?:e[-+]\d+)?")
+SEARCH_ERROR = 1e-5  # where a search for a maximum ends depends on rounding by about this much
 
 
 def words_and_numbers(text):
     # Neighbours that agree to every printed digit may swap parities when a fit moves slightly.
     words = re.sub(r"\b(even|odd)\b|={3,}|-{3,}", "", NUMBER.sub(" ", text)).split()
-    return words, [float(number) for number in NUMBER.findall(text)]
+    return words, [Decimal(number) for number in NUMBER.findall(text)]
+
+
+def as_printed(number):
+    """To one unit of its last digit, where rounding may tip either way; a whole number exactly."""
+    exponent = number.as_tuple().exponent
+    return pytest.approx(
+        float(number), rel=SEARCH_ERROR, abs=10.0**exponent * 1.01 * bool(exponent)
+    )
 
 
 @pytest.mark.parametrize(
@@ -35,7 +45,7 @@ def test_snippets(page, capsys):
         words, numbers = words_and_numbers(capsys.readouterr().out)
         expected_words, expected_numbers = words_and_numbers(shown)
         assert words == expected_words
-        assert numbers == pytest.approx(expected_numbers, rel=0.01)  # optimisers vary by version
+        assert list(map(float, numbers)) == list(map(as_printed, expected_numbers))
     plt.close("all")
 
 

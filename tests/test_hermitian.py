@@ -52,6 +52,7 @@ def test_aberths_vectors_are_right_or_refused(degrees):
         assert error_of(matrix, pairs) < 1e-11
         return
     assert "method='dense'" in refusal
+    assert np.linalg.cond(matrix.toarray()) > 1e15  # only a matrix that is singular to rounding
 
 
 def test_eigenvalues_at_the_level_of_rounding_are_resolved():

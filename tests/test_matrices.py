@@ -70,7 +70,7 @@ def test_pickles_name_public_classes_only():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
-def test_every_verb_on_every_matrix_at_its_limit(tmp_path):
+def test_every_function_on_every_matrix_at_its_limit(tmp_path):
     script = Path(__file__).with_name("at_the_limits.py")
     run = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path)
     assert run.returncode == 0, run.stdout + run.stderr

@@ -20,7 +20,7 @@ import armaspec as ams
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
 
 
-def test_the_report_holds_what_the_verbs_give(sunspot_fit):
+def test_the_report_holds_what_the_functions_give(sunspot_fit):
     report = pickle.loads(pickle.dumps(ams.analyze(sunspot_fit, max_condition=100)))
     assert report.generator == ams.generator(sunspot_fit)
     pd.testing.assert_frame_equal(report.spectrum, ams.eigenvalues(sunspot_fit))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from native import record
 
-TESTS = Path(__file__).parent
+TESTS = Path(__file__).parent.parent
 
 
 def test_the_stored_values_are_the_exact_ones():

@@ -25,7 +25,7 @@ def readable(path):
 
 STORED = {
     f"{path.stem}-{name}": entry
-    for path in sorted(Path(__file__).with_name("stored").glob("*.pickle"))
+    for path in sorted(Path(__file__).parent.glob("*.pickle"))
     if readable(path)
     for name, entry in pickle.loads(path.read_bytes()).items()
 }

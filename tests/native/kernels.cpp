@@ -8,6 +8,7 @@
 #include "arithmetic/self_test.hpp"
 #include "banded/sweep.hpp"
 #include "covariance/factor.hpp"
+#include "likelihood/kalman.hpp"
 #include "rational/bracketing.hpp"
 #include "rational/ranks.hpp"
 #include "rational/secular.hpp"
@@ -177,6 +178,33 @@ void test_factorisation(const Exact& exact, bool windowed, Precision precision) 
                "a solve with gaps");
 }
 
+// An ARIMA(0, 1, 1) series with gaps has the same log det by its innovations as by the Kalman
+// filter. A second model that is not invertible takes the last case to double-double.
+void test_likelihood(bool windowed) {
+    const int64_t n = 400, lags[2] = {1, 1};
+    std::vector<unsigned char> kinds(n + 1, OBSERVED);
+    std::vector<double> series(n + 1, 0.0), forecasts(3 * (n + 1));
+    kinds[0] = DIFFUSE, kinds[5] = kinds[6] = kinds[200] = GAP;
+    for (double theta : {0.3, -0.7, -1.0}) {
+        const double transition[4] = {1, 1, 0, 0}, design[2] = {1, 0}, shock[2] = {1, theta};
+        const double zeros[2] = {0, 0};
+        double state[2] = {0, 0}, covariance[4] = {0, 0, 0, theta * theta}, expected = 0;
+        kalman_filter({2, 1, transition, design, shock, 0, zeros, 0}, series.data(), kinds.data(),
+                      n + 1, 1, 0, forecasts.data(), state, covariance, nullptr);
+        for (int64_t t = 1; t <= n; t++)
+            if (kinds[t] == OBSERVED) expected += std::log(forecasts[3 * t + 1]);
+
+        std::vector<unsigned char> rows(kinds.begin() + 1, kinds.end());
+        rows[0] |= FIRST;
+        const double values[4] = {theta, 0, -1.1, 0}, filters[4] = {1, 0, 1, -1};
+        double log_det[2], triangles[2];
+        likelihood_parts({theta == -1 ? 2 : 1, 1, lags, values, filters, 2},
+                         {n, rows.data(), series.data(), 1, 0, 0}, windowed,
+                         {log_det, triangles, nullptr}, nullptr);
+        expect(abs(log_det[0] - expected) < 1e-11, "the likelihood of an integrated series");
+    }
+}
+
 // A tridiagonal band has the eigenvalues 2 sqrt(upper * lower) cos(k pi / (n + 1)).
 void test_band() {
     const int64_t n = 50, which = 0;
@@ -195,6 +223,7 @@ void run_all() {
     test_panels();
     test_vectors();
     test_band();
+    for (bool windowed : {false, true}) test_likelihood(windowed);
     for (const Exact* exact : {&SHORT, &LONG}) {
         test_count(*exact);
         for (bool windowed : {false, true})

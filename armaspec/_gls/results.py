@@ -20,9 +20,14 @@ _SUMMARY_WIDTH = 78  # that of statsmodels' tables
 class ArmaGLSResults(RegressionResults, metaclass=Public):
     """The results of `gls`: statsmodels' `RegressionResults`, with the model of the errors.
 
+    Attributes
+    ----------
+    model : ArmaGLS
+        Its `sigma` is the covariance matrix of the errors, up to the factor `scale`.
+
     Notes
     -----
-    If that model was estimated, `llf`, `aic`, `bic` and `compare_lr_test` are those of R's
+    If their model was estimated, `llf`, `aic`, `bic` and `compare_lr_test` are those of R's
     ``nlme::gls``: they count its parameters, and under REML the likelihood is the restricted one.
     The standard errors take the estimated model as the true one, as nlme's do.
 

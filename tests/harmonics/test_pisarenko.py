@@ -141,7 +141,7 @@ def test_a_misfit_points_to_fit_harmonics(x):
         (lambda: ams.pisarenko_from_covariance([1, 0.5], 1), "need 3 lags"),
         (lambda: ams.pisarenko_from_covariance([0.5, 0, -1], 1), "indefinite"),
         (lambda: ams.pisarenko_from_covariance([0, 0, 0], 1), "variance"),
-        (lambda: ams.pisarenko_from_covariance([2, 1, 0], 1).predict(), "needs data"),
+        (lambda: ams.pisarenko_from_covariance([2, 1, 0], 1).predict(), "needs the series"),
         (lambda: ams.pisarenko_from_covariance([2, 1, 0], 0), "at least 1"),
         (lambda: ams.pisarenko(NOISE[0], 1, fs=0), "fs must be positive"),
         (lambda: ams.pisarenko(NOISE[0, :5], 1), "too short"),

@@ -211,13 +211,17 @@ MATRIX = ams.covariance(model("ar1"), 4)
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: ams.covariance(ams.SymmetricToeplitz([1, 0.9, 0.1])), ValueError, "at order 3"),
-        (lambda: ams.covariance(ams.SymmetricToeplitz([1, 1, 1])), ValueError, "at order 2"),
-        (lambda: ams.covariance(ams.SymmetricToeplitz([-1])), ValueError, "at order 1"),
+        (lambda: ams.covariance(ams.SymmetricToeplitz([1, 0.9, 0.1])), ValueError, "at n = 3"),
+        (lambda: ams.covariance(ams.SymmetricToeplitz([1, 1, 1])), ValueError, "at n = 2"),
+        (lambda: ams.covariance(ams.SymmetricToeplitz([-1])), ValueError, "at n = 1"),
         (lambda: ams.covariance(ams.SymmetricToeplitz([0, 0])), ValueError, "not positive"),
         (lambda: ams.covariance(ams.SymmetricToeplitz([2, 1]), 3), ValueError, "has 2"),
         (lambda: ams.covariance(ams.RationalGenerator([1, 0.6]), 9), ValueError, "not positive"),
-        (lambda: ams.covariance(ams.RationalGenerator([1], [1, -2]), 3), ValueError, "formal"),
+        (
+            lambda: ams.covariance(ams.RationalGenerator([1], [1, -2]), 3),
+            ValueError,
+            "roots inside the unit circle",
+        ),
         (lambda: ams.covariance(ams.precision(model("ar1"), 3)), TypeError, "HMatrix is not"),
         (lambda: MATRIX.solve(np.ones(5)), ValueError, "length 4"),
         (lambda: MATRIX.whiten([1, np.nan, -np.inf, 2]), ValueError, "infinite value in row 2"),

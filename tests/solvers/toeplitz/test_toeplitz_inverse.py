@@ -66,5 +66,5 @@ def test_long_memory_with_gaps_against_the_dense_factor(hurst, n, gaps):
 
 
 def test_a_long_sequence_that_is_not_definite_is_refused():
-    with pytest.raises(ValueError, match="not positive definite at order 501"):
+    with pytest.raises(ValueError, match="not positive definite at n = 501"):
         ams.covariance(ams.SymmetricToeplitz(np.r_[1, np.zeros(499), 1.5]))

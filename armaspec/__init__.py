@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from ._gls.model import ArmaGLS
     from ._gls.results import ArmaGLSResults
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyError",

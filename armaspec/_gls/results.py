@@ -75,11 +75,11 @@ class ArmaGLSResults(RegressionResults, metaclass=Public):
     def compare_lr_test(self, restricted: Any, large_sample: bool = False) -> Any:
         """The likelihood-ratio test of a smaller model: its statistic, p-value and degrees of
         freedom. The models may differ in their errors and, under ML, in their regressors."""
+        found = super().compare_lr_test(restricted, large_sample)
         if large_sample or not (
             _error_terms(self) or _error_terms(restricted) or _is_restricted(self)
         ):
-            _require_same_errors(self, restricted)
-            return super().compare_lr_test(restricted, large_sample)
+            return found
         own, other = self.model, restricted.model
         if not np.array_equal(own.endog, other.endog):
             raise ValueError(
@@ -101,8 +101,8 @@ class ArmaGLSResults(RegressionResults, metaclass=Public):
                 "The restricted model does not have fewer parameters. Call compare_lr_test on the "
                 "larger model, or compare models that are not nested by their AIC."
             )
-        statistic = 2 * (self.llf - restricted.llf)
-        return statistic, float(scipy.special.chdtrc(freedom, max(statistic, 0))), freedom
+        figures = found[0], float(scipy.special.chdtrc(freedom, max(found[0], 0))), freedom
+        return getattr(found, "_make", tuple)(figures)  # statsmodels 0.15 names the three
 
     def compare_f_test(self, restricted: Any) -> Any:
         """The F test of a smaller regression that has the same covariance of the errors."""

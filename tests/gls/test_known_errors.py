@@ -122,6 +122,8 @@ def test_inherited_methods_are_right_or_refused():
     for test in ("compare_f_test", "compare_lm_test", "compare_lr_test"):
         expected = getattr(dense, test)(dense_smaller._results)
         assert_allclose(getattr(found, test)(smaller), expected, 1e-7)
+    rescaled = ams.gls(Y, X[["const", "price"]], model("cycle", sigma2=9))
+    assert_allclose(found.compare_lr_test(rescaled), found.compare_lr_test(smaller))
     penalised = [fit.model.fit_regularized(alpha=0.5, L1_wt=0.5).params for fit in (found, dense)]
     assert_allclose(*penalised, 1e-6)
     for refused in (

@@ -59,6 +59,7 @@ public:
           ahead(size_t(width) * (span + m + 1)),
           errors(width),
           gram(k * k, 0.0),
+          block(k * BLOCK, 0.0),
           rotations(columns.diffuse * width) {}
 
     template <class Recursion>
@@ -88,6 +89,8 @@ public:
             accumulate(left);
             if (parts.innovations) store_row(parts.innovations, t, left);
         }
+        std::fill(weights + waiting, weights + BLOCK, 0.0);
+        add_block();
         store(parts);
     }
 
@@ -109,6 +112,11 @@ private:
     const int span;
     int now = 0;
     std::vector<Lanes> ahead, errors, gram;
+    // The innovations [k, BLOCK] and the weights of the rows that wait to be added to `gram`.
+    static constexpr int BLOCK = 8;
+    std::vector<Lanes> block;
+    Lanes weights[BLOCK];
+    int waiting = 0;
     // Row i has the weight of diffuse column i at place i, and its regression on the later columns.
     std::vector<Lanes> rotations;
     Lanes product = 1.0, exponent = 0.0;  // 1 / det T = product * 2^exponent
@@ -185,12 +193,26 @@ private:
         return weight;
     }
 
-    INLINE void accumulate(Lanes weight) {
-        const Lanes* own = &errors[columns.diffuse];
+    // Adding several rows at once reads and writes the Gram matrix less often.
+    void add_block() {
         for (int i = 0; i < k; i++) {
-            const Lanes weighted = own[i] * weight;
-            for (int j = i; j < k; j++) gram[i * k + j] = madd(weighted, own[j], gram[i * k + j]);
+            Lanes weighted[BLOCK];
+            for (int b = 0; b < BLOCK; b++) weighted[b] = block[i * BLOCK + b] * weights[b];
+            for (int j = i; j < k; j++) {
+                Lanes total = gram[i * k + j];
+#pragma GCC unroll 8
+                for (int b = 0; b < BLOCK; b++)
+                    total = madd(weighted[b], block[j * BLOCK + b], total);
+                gram[i * k + j] = total;
+            }
         }
+        waiting = 0;
+    }
+
+    INLINE void accumulate(Lanes weight) {
+        for (int i = 0; i < k; i++) block[i * BLOCK + waiting] = errors[columns.diffuse + i];
+        weights[waiting] = weight;
+        if (++waiting == BLOCK) add_block();
         const Lanes next = product * weight;
         exponent = exponent + exponent_of(next), product = next * inverse_scale_of(next);
     }

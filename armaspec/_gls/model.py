@@ -49,9 +49,8 @@ class ArmaGLS(GLS, metaclass=Public):
         exog: Any,
         sigma: Covariance | None = None,
         observed: Flags | None = None,
-        **options: Any,
     ) -> None:
-        if sigma is None or observed is None or options:
+        if sigma is None or observed is None:
             raise NotImplementedError(
                 "ArmaGLS needs the covariance of its errors and the places of its rows, so "
                 "statsmodels cannot refit it on other rows or columns, as dfbeta and linear_reset "
@@ -73,7 +72,15 @@ class ArmaGLS(GLS, metaclass=Public):
         return self
 
     @classmethod
-    def from_formula(cls, *_: Any, **__: Any) -> Any:
+    def from_formula(
+        cls,
+        formula: Any,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Any = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Any:
         """Refused, because a formula drops the rows of gaps."""
         raise NotImplementedError(
             "ArmaGLS takes no formula, since that would drop the rows of gaps. Make the frames "
@@ -106,23 +113,41 @@ class ArmaGLS(GLS, metaclass=Public):
         variance = residuals @ residuals / count or math.ulp(0)
         return -(self._log_det() + count * (1 + math.log(2 * math.pi * variance))) / 2
 
-    def fit(self, *arguments: Any, **options: Any) -> Any:
+    def fit(
+        self,
+        method: str = "pinv",
+        cov_type: str = "nonrobust",
+        cov_kwds: Any = None,
+        use_t: Any = None,
+        **kwargs: Any,
+    ) -> Any:
         """Fit as ``GLS.fit`` does, and return results that know the model of the errors."""
-        wrapper = super().fit(*arguments, **options)
+        wrapper = super().fit(method, cov_type, cov_kwds, use_t, **kwargs)
         wrapper._results.__class__ = ArmaGLSResults
         return wrapper
 
     def fit_regularized(
-        self, method: str = "elastic_net", alpha: Any = 0.0, *arguments: Any, **options: Any
+        self,
+        method: str = "elastic_net",
+        alpha: Any = 0.0,
+        L1_wt: float = 1.0,
+        start_params: Any = None,
+        profile_scale: bool = False,
+        refit: bool = False,
+        **kwargs: Any,
     ) -> Any:
         """Fit with a penalty. As in statsmodels, `alpha` is divided by an error's variance."""
         whitened, penalty = OLS(self.wendog, self.wexog), np.asarray(alpha) / self._variance()
-        found = whitened.fit_regularized(method, penalty[()], *arguments, **options)
+        found = whitened.fit_regularized(
+            method, penalty[()], L1_wt, start_params, profile_scale, refit, **kwargs
+        )
         return RegularizedResultsWrapper(RegularizedResults(self, found.params))
 
-    def get_distribution(self, params: Any, scale: Any, *arguments: Any, **options: Any) -> Any:
+    def get_distribution(
+        self, params: Any, scale: Any, exog: Any = None, dist_class: Any = None
+    ) -> Any:
         """The distribution of each observation on its own, for the `scale` of the results."""
-        return super().get_distribution(params, scale * self._variance(), *arguments, **options)
+        return super().get_distribution(params, scale * self._variance(), exog, dist_class)
 
     def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> Array:
         raise NotImplementedError("With correlated errors the Hessian has no weight for each row.")

@@ -1,5 +1,6 @@
 """`gls` against statsmodels' GLS with the dense matrix."""
 
+import inspect
 import pickle
 import warnings
 
@@ -180,3 +181,9 @@ def test_a_patsy_design_keeps_its_names_and_its_dropped_rows_are_named():
 def test_bad_input(y, x, message):
     with pytest.raises(ValueError, match=message):
         ams.gls(y, x, model("ar1"))
+
+
+@pytest.mark.parametrize("name", ["fit", "fit_regularized", "from_formula", "get_distribution"])
+def test_overridden_methods_keep_the_parameters_of_statsmodels(name):
+    own, inherited = (inspect.signature(getattr(kind, name)) for kind in (ams.ArmaGLS, sm.GLS))
+    assert list(own.parameters) == list(inherited.parameters)

@@ -20,6 +20,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
+from .._native import kernels
 from .arrays import Reals
 
 _LEAST_SIZE = 10**4  # on a shorter series the Cholesky factor takes about a millisecond
@@ -38,7 +39,7 @@ class UnitRootLikelihood:
     def __init__(self, ar: Reals, ma: Reals, variance: float, lags: Reals, response: Reals) -> None:
         self._ar, self._ma, self._variance, self._response = ar, ma, variance, response
         m, n = len(lags), len(response)
-        a, b = (np.tril(linalg.toeplitz(np.r_[terms, np.zeros(m)][:m])) for terms in (ar, ma))
+        a, b = (np.tril(linalg.toeplitz(terms[:m])) for terms in (ar, ma))
         start = a @ linalg.toeplitz(lags / variance) @ a.T - b @ b.T
         gram = np.zeros((m, m))
         for i, j in zip(*np.triu_indices(m), strict=True):
@@ -57,14 +58,18 @@ class UnitRootLikelihood:
         if not 1 - _SETTLING / n < abs(np.roots(ma)).max(initial=0) < 1 + 1 / n:
             return None
         lags = first_lags(m)
-        response = _filtered(np.ones(1), ma, np.eye(1, n)[0])
+        ar, ma = (np.r_[terms, np.zeros(m + 1 - len(terms))] for terms in (ar, ma))
+        response = np.eye(1, n)[0]
+        kernels.conditional_residuals(np.eye(1, m + 1)[0], ma, response)
         if not (response @ response / n + 1) * lags[0] / variance < _MOST_GROWTH:
             return None
         return cls(ar, ma, variance, lags, response)
 
     def squares(self, series: Reals) -> Reals:
         """y' T^-1 y for each row y."""
-        x, n = _filtered(self._ar, self._ma, series), self.count
+        x, n = np.array(series, order="C"), self.count
+        for row in x:
+            kernels.conditional_residuals(self._ar, self._ma, row)
         shifts = list(enumerate(self._response[: n - i] for i in range(len(self._start))))
         u = np.linalg.solve(self._system, [x[:, i:] @ shifted for i, shifted in shifts])
         starts = self._start @ u
@@ -72,9 +77,3 @@ class UnitRootLikelihood:
             x[:, i:] -= starts[i, :, None] * shifted
         squares = np.array([row @ row for row in x]) + (u * starts).sum(axis=0)
         return np.asarray(squares / self._variance)
-
-
-def _filtered(numerator: Reals, denominator: Reals, series: Reals) -> Reals:
-    from scipy.signal import lfilter  # slow to import, and seldom needed
-
-    return np.asarray(lfilter(numerator, denominator, series))

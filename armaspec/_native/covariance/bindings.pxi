@@ -23,6 +23,9 @@ cdef extern from "covariance/factor.hpp" namespace "armaspec" nogil:
         const WideReal*, const WideReal*, const WideReal*, int, Layout&, cbool, Precision,
         const unsigned char*
     ) except +
+    void c_conditional_residuals "armaspec::conditional_residuals"(
+        const double*, const double*, int, double*, int64_t
+    ) except +
     double c_sum_of_entries "armaspec::sum_of_entries"(const WideReal*, int64_t, int64_t)
 
 
@@ -40,6 +43,13 @@ def burg_step(double[::1] forward, double[::1] backward, double reflection):
     with nogil:
         sums = c_burg_step(&forward[0], &backward[0], forward.shape[0], reflection)
     return sums.cross, sums.energy, sums.pairs
+
+
+def conditional_residuals(const double[::1] a, const double[::1] b, double[::1] values):
+    """Filter the values in place by the monic a over the monic b, as if their past were zero."""
+    require(a.shape[0] == b.shape[0] > 0 and values.shape[0] > 0)
+    with nogil:
+        c_conditional_residuals(&a[0], &b[0], a.shape[0] - 1, &values[0], values.shape[0])
 
 
 def sum_of_entries(const double[:, ::1] lags, int64_t n):

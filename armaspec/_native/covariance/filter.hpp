@@ -150,4 +150,16 @@ private:
     }
 };
 
+// Replaces values [n] by the residuals A / B of a series whose past is zero. That is whitening with
+// B for constant gains. a, b: [m + 1], which start with 1.
+inline void conditional_residuals(const double* a, const double* b, int m, double* values,
+                                  int64_t n) {
+    constexpr int64_t CHUNK = 1024;  // times that stay in the first cache
+    const std::vector<WideReal> terms(a, a + m + 1), unused(m + 1, 0.0);
+    Filter<double> filter(Model(terms.data(), unused.data(), unused.data(), m));
+    std::vector<double> state(m + 1, 0.0);
+    for (int64_t t = 0; t < n; t += CHUNK)
+        filter.forward({b, nullptr, int(min(CHUNK, n - t)), true}, true, values + t, state.data());
+}
+
 }  // namespace armaspec

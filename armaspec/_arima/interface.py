@@ -1,5 +1,6 @@
 """fit_arima: the results of statsmodels' ARIMA and SARIMAX, at the exact maximum likelihood."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from .. import _checks
 from .._errors import ModelFitWarning, warn
 from .._likelihood.deviance import Likelihood
-from .._likelihood.records import multiplied_out
+from .._likelihood.records import Sample, multiplied_out
 from .._likelihood.search import doubts, maximise
-from .._models.from_statsmodels import model_arma, model_estimates, model_sample
+from .._models.from_statsmodels import lags_of, model_arma, model_estimates, model_sample
 from .._models.records import class_names, full_name
 from .._solvers.arrays import Flags, Reals
 from .._times.rows import warn_unless_consecutive
@@ -71,10 +72,8 @@ def fit_arima(model: Any) -> Any:
     warn_unless_consecutive(getattr(model.orig_endog, "index", None), "the series")
 
     known, free = _fixed_parameters(model)
-    sample = model_sample(model, known, free)
-    likelihood = Likelihood(
-        model_estimates(model, known, free), sample, model_arma(model, known, 1)
-    )
+    estimates, sample = model_estimates(model, known, free), model_sample(model, known, free)
+    likelihood = Likelihood(estimates, sample, model_arma(model, known, 1))
     likelihood.require_enough_data()
     if not likelihood.has_full_rank:
         raise ValueError(
@@ -85,22 +84,11 @@ def fit_arima(model: Any) -> Any:
     if likelihood(maximum.point[None])[0] == np.inf:
         raise ValueError(_EXACT if free.all() else _HELD)
 
-    def arranged(slopes: Reals, values: Reals, variance: float) -> Reals:
-        params, count = known.copy(), len(slopes)
-        mean, design, trend = np.split(slopes, np.cumsum([sample.has_mean, sample.design.shape[1]]))
-        intercept = mean * multiplied_out(likelihood.lags, values)[0].sum() if len(mean) else mean
-        params[np.flatnonzero(free)[:count]] = np.concatenate([intercept, trend, design])
-        unit = 1 if model.concentrate_scale else variance
-        rest = [*values[:-1], *[values[-1] * unit] * model.measurement_error]
-        rest += [variance] * (not model.concentrate_scale)
-        params[len(params) - len(rest) :] = rest
-        return np.where(free, params, known)
-
+    arranged = partial(_arranged, model, sample, known, free)
     params, covariance, llf = likelihood.parameters(maximum.point, arranged)
     covariance[~free], covariance[:, ~free] = np.nan, np.nan
-    output, own_llf = filtered(
-        model, params, likelihood.variance(maximum.point), likelihood.rows.kinds
-    )
+    variance = likelihood.variance(maximum.point)
+    output, own_llf = filtered(model, params, variance, likelihood.rows.kinds)
     if not np.isfinite(own_llf):
         raise ValueError(_EXACT)
     notes = doubts(likelihood, maximum)
@@ -152,3 +140,27 @@ def _fixed_parameters(model: Any) -> tuple[Reals, Flags]:
         known[model._fixed_params_index] = list(model._fixed_params.values())
         free[model._fixed_params_index] = False
     return known, free
+
+
+def _arranged(
+    model: Any,
+    sample: Sample,
+    known: Reals,
+    free: Flags,
+    slopes: Reals,
+    values: Reals,
+    sigma2: float,
+) -> Reals:
+    """The likelihood's estimates as statsmodels' parameters: trend, exog, ARMA terms, variances."""
+    mean, design, trend = np.split(slopes, np.cumsum([sample.has_mean, sample.design.shape[1]]))
+    if sample.has_mean:  # SARIMAX's intercept is the mean times A(1)
+        mean = mean * multiplied_out(lags_of(model._spec), values)[0].sum()
+    *rest, ratio = values
+    if model.measurement_error:
+        rest.append(ratio if model.concentrate_scale else ratio * sigma2)
+    if not model.concentrate_scale:
+        rest.append(sigma2)
+    params = known.copy()
+    params[np.flatnonzero(free)[: len(slopes)]] = np.concatenate([mean, trend, design])
+    params[len(params) - len(rest) :] = rest
+    return np.where(free, params, known)

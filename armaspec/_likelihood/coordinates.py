@@ -12,9 +12,7 @@ from .records import Estimates, factors_of, multiplied_out
 # An AR partial autocorrelation is tanh of its coordinate. At this bound it is 2e-7 from 1, which
 # stands for a unit root.
 UNIT_ROOT = 8.0
-_LARGEST_DRAW = (
-    0.99  # a search that starts nearer to a unit root finds too little slope to leave it
-)
+_LARGEST_DRAW = 0.99  # a start nearer to a unit root has too little slope to leave it
 _RATIO_SPREAD = 3.0  # random models have measurement errors of up to 100 times sigma2
 _LEAST_RATIO_ROOT = 1e-4  # a measurement variance of 1e-8 times sigma2 stands for none
 _SIGNS = (-1, 1, -1, 1)  # of the coefficients in the AR, MA, seasonal AR and seasonal MA factors
@@ -44,9 +42,8 @@ class Coordinates:
         start, self.limits = estimates.values[self._free], np.full(len(self._free), np.inf)
         self._reflected: list[tuple[slice, int]] = []
         # Coefficients that sum to less than 1 in size keep the roots outside the unit circle.
-        self._spreads = np.array([1 / len(lags) for lags in estimates.lags for _ in lags])[
-            self._free
-        ]
+        spreads = np.array([1 / len(lags) for lags in estimates.lags for _ in lags])
+        self._spreads = spreads[self._free]
         for lags, sign, first in zip(estimates.lags, _SIGNS, ends, strict=False):
             whole = slice(first, first + len(lags))
             consecutive = lags and lags == [lags[0] * (j + 1) for j in range(len(lags))]
@@ -91,7 +88,7 @@ class Coordinates:
 
     def random(self, count: int, generator: np.random.Generator) -> Reals:
         """Points whose reflection coefficients have the arcsine law, which for a single one is
-        the prior of Jeffreys. It favours the edges, where most maxima of a likelihood lie."""
+        the prior of Jeffreys. It favours roots near the unit circle, where maxima are narrow."""
         uniform = generator.uniform(-1, 1, (count, len(self.start)))
         points = uniform * self._spreads
         for mine, sign in self._reflected:
@@ -153,7 +150,6 @@ class Coordinates:
     def fixed_variances(self, values: Reals) -> Reals | None:
         """The sigma2 that the fixed parameters leave for each row of values; None if it is free."""
         if self._fixed_noise:
-            return np.asarray(
-                self._fixed_noise / np.maximum(values[:, -1], math.exp(-4 * UNIT_ROOT))
-            )
+            ratios = np.maximum(values[:, -1], math.exp(-4 * UNIT_ROOT))
+            return np.asarray(self._fixed_noise / ratios)
         return None if self._fixed_variance is None else np.full(len(values), self._fixed_variance)

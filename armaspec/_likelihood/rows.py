@@ -25,8 +25,7 @@ class Rows:
 
     `kinds` has the kind of each of the caller's rows. `used` lists those that have an innovation,
     in the order in which `innovations` returns them, and `is_plain` says of each whether its
-    difference touches no gap. `times` lists the rows that `differences`
-    stands for, gaps included.
+    difference touches no gap. `times` lists the rows of `differences`, gaps included.
     """
 
     def __init__(

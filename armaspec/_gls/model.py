@@ -149,6 +149,21 @@ class ArmaGLS(GLS, metaclass=Public):
         """The distribution of each observation on its own, for the `scale` of the results."""
         return super().get_distribution(params, scale * self._variance(), exog, dist_class)
 
+    def score(self, params: Any) -> Array:
+        """The gradient of `loglike`."""
+        residuals = self.wendog - self.wexog @ params
+        return np.asarray(len(residuals) * residuals @ self.wexog / (residuals @ residuals))
+
+    def hessian(self, params: Any) -> Array:
+        """The matrix of the second derivatives of `loglike`."""
+        residuals, score = self.wendog - self.wexog @ params, self.score(params)
+        curvature = self.wexog.T @ self.wexog / np.mean(residuals**2)
+        return np.asarray(2 * np.outer(score, score) / len(residuals) - curvature)
+
+    def information(self, params: Any) -> Array:
+        """The observed information, which is minus the `hessian`."""
+        return -self.hessian(params)
+
     def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> Array:
         raise NotImplementedError("With correlated errors the Hessian has no weight for each row.")
 

@@ -12,6 +12,7 @@ from cases import model
 from numpy.testing import assert_allclose
 from scipy import linalg
 from statsmodels.stats.outliers_influence import OLSInfluence
+from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import armaspec as ams
 
@@ -127,6 +128,13 @@ def test_inherited_methods_are_right_or_refused():
     assert_allclose(found.compare_lr_test(rescaled), found.compare_lr_test(smaller))
     penalised = [fit.model.fit_regularized(alpha=0.5, L1_wt=0.5).params for fit in (found, dense)]
     assert_allclose(*penalised, 1e-6)
+    point = found.params.to_numpy() * 1.1
+    assert_allclose(
+        found.model.score(point), approx_fprime(point, dense.model.loglike, centered=True), 1e-5
+    )
+    assert_allclose(
+        -found.model.information(point), approx_hess(point, dense.model.loglike), 1e-3, 1e-2
+    )
     for refused in (
         lambda: ams.ArmaGLS.from_formula("sales ~ price", X.join(Y)),
         lambda: OLSInfluence(found).dfbeta,

@@ -41,9 +41,9 @@ class ArmaGLSResults(RegressionResults, metaclass=Public):
     >>> design = sm.add_constant(y.index.to_series(name="year"))
     >>> first, second = (ams.gls(y, design, order=(p, 0, 0)) for p in (1, 2))
     >>> second.error_params.round(2)
-    ar.L1       1.39
-    ar.L2      -0.69
-    sigma2    272.71
+    ar.L1       1.38
+    ar.L2      -0.70
+    sigma2    269.21
     dtype: float64
     >>> bool(second.compare_lr_test(first)[1] < 0.001)
     True

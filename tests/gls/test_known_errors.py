@@ -135,10 +135,11 @@ def test_inherited_methods_are_right_or_refused():
     assert_allclose(
         -found.model.information(point), approx_hess(point, dense.model.loglike), 1e-3, 1e-2
     )
+    of_arrays = ams.gls(Y.to_numpy(), X.to_numpy(), model("cycle"))  # as statsmodels 0.14.0 needs
     for refused in (
         lambda: ams.ArmaGLS.from_formula("sales ~ price", X.join(Y)),
         lambda: OLSInfluence(found).dfbeta,
-        lambda: sm.stats.linear_reset(found),
+        lambda: sm.stats.linear_reset(of_arrays),
     ):
         with pytest.raises(NotImplementedError, match=r"armaspec\.gls"):
             refused()

@@ -37,9 +37,10 @@ def _refusal(thing: Any) -> str:
             return "This is an estimator's whole output. Pass its parameters: output[0]."
     if isinstance(thing, list | tuple | np.ndarray | pd.Series | pd.DataFrame):
         return (
-            f"A bare {type(thing).__name__} could mean several things. Wrap it: "
-            "SymmetricToeplitz(autocovariances), SymmetricToeplitz.from_data(series, n), "
-            "RationalGenerator.from_arma(ar, ma) or BandToeplitz(column, row, n)."
+            f"A bare {type(thing).__name__} could mean several things. If it is a series, fit a "
+            "model to it with fit_arima, or use SymmetricToeplitz.from_data(series, n). Otherwise "
+            "wrap it: SymmetricToeplitz(autocovariances), RationalGenerator.from_arma(ar, ma) or "
+            "BandToeplitz(column, row, n)."
         )
     return (
         f"{full_name(thing)} is not an ARMA model that armaspec reads. Pass a fitted ARIMA or "

@@ -51,6 +51,7 @@ def recognise(thing: Any) -> Reader | None:
             raise TypeError(f"{kind} is not a univariate ARMA model: {_LOOK_ALIKES[name]}.")
         if name == "STLForecast" or (name in fitted and model is None):
             fit = "iterative_fit()" if name == "GLSAR" else "fit()"
+            fit += ", or of armaspec.fit_arima(model)" * (name == "SARIMAX")
             raise TypeError(
                 f"This {full_name(thing)} is an unfitted model. Pass the result of its .{fit}."
             )

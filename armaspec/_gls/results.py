@@ -176,10 +176,12 @@ class ArmaGLSResults(RegressionResults, metaclass=Public):
                 f"The errors are integrated, so the predictions are differences by {differencing}. "
                 f"Pass {differencing.degree} earlier rows of exog too, or forecast with fit_arima."
             )
+        remedy = "For levels, fit sm.tsa.ARIMA(endog, exog, order=...) with fit_arima."
+        if self.model._groups is not None:
+            remedy = "The rows were taken as one series, so pass one group at a time."
         warn(
             f"The errors are integrated, so the regression has no level. The rows of exog were "
-            f"differenced by {differencing}, and the predictions are differences too. For levels, "
-            "fit sm.tsa.ARIMA(endog, exog, order=...) with fit_arima."
+            f"differenced by {differencing}, and the predictions are differences too. {remedy}"
         )
         differences = np.full(levels.shape, np.nan)
         differences[differencing.degree :] = differencing.apply(levels)

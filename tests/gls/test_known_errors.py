@@ -78,6 +78,14 @@ def test_integrated_errors_difference_both_sides():
         ams.gls(Y, X, errors)
 
 
+def test_differences_in_a_panel_are_predicted_one_group_at_a_time():
+    y, x = Y.bfill(), X.drop(columns="const").bfill()
+    found = ams.gls(y, x, integrated(), groups=np.arange(N) >= 50)
+    with pytest.warns(UserWarning, match="one group at a time"):
+        predicted = pd.concat([found.predict(x[:50]), found.predict(x[50:])])
+    assert_allclose(predicted.dropna(), found.fittedvalues)
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"seasonal_order": (0, 1, 1, 12)}, {"measurement_error": True}]
 )
